@@ -1,0 +1,69 @@
+"""Gymnasium environments, baselines and bounds for semiconductor scheduling."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fabgym.core.errors import BudgetError, FabgymError, FabgymWarning, InputError, PolicyError
+from fabgym.registry import FAMILIES, register_environments
+
+if TYPE_CHECKING:
+    from fabgym.core.agent import Agent, Parameter, Search, Simulator
+    from fabgym.core.references import Bounds, Reference
+    from fabgym.core.statistics import Estimate
+    from fabgym.core.task import Policy, Task
+    from fabgym.scoring.benchmark import benchmark
+    from fabgym.scoring.catalog import load_model, load_task
+    from fabgym.scoring.evaluation import Score, evaluate
+    from fabgym.scoring.report import Report
+
+__version__ = "0.1.0"
+__all__ = [
+    "Agent",
+    "Bounds",
+    "BudgetError",
+    "Estimate",
+    "FabgymError",
+    "FabgymWarning",
+    "InputError",
+    "Parameter",
+    "Policy",
+    "PolicyError",
+    "Reference",
+    "Report",
+    "Score",
+    "Search",
+    "Simulator",
+    "Task",
+    "benchmark",
+    "evaluate",
+    "load_model",
+    "load_task",
+]
+
+# These load numba, so they wait until they are used.
+_LAZY = {
+    "core.agent": ("Agent", "Parameter", "Search", "Simulator"),
+    "core.references": ("Bounds", "Reference"),
+    "core.statistics": ("Estimate",),
+    "core.task": ("Policy", "Task"),
+    "scoring.benchmark": ("benchmark",),
+    "scoring.catalog": ("load_model", "load_task"),
+    "scoring.evaluation": ("Score", "evaluate"),
+    "scoring.report": ("Report",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in FAMILIES:
+        return importlib.import_module(f"fabgym.{name}")
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(importlib.import_module(f"fabgym.{module}"), name)
+    raise AttributeError(f"module 'fabgym' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *FAMILIES]
+
+
+register_environments()

@@ -1,0 +1,1 @@
+"""What every family shares: random streams, compiled state, file reading, statistics and tasks."""

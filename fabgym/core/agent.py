@@ -1,0 +1,191 @@
+"""An agent, and the budgeted simulator that is all it sees of a task."""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, SupportsFloat
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from fabgym.core.environment import CompiledEnv
+from fabgym.core.errors import BudgetError, InputError
+from fabgym.core.streams import derive_seed
+from fabgym.core.task import Policy, Task
+
+__all__ = ["Agent", "Budget", "Parameter", "Search", "Simulator"]
+
+
+class Budget:
+    """Simulation work that an agent may still spend."""
+
+    def __init__(self, total: int, unit: str) -> None:
+        self._total, self._used, self.unit = total, 0.0, unit
+
+    @property
+    def total(self) -> int:
+        return self._total
+
+    @property
+    def used(self) -> float:
+        return min(round(self._used, 6), self._total)
+
+    @property
+    def left(self) -> float:
+        return self._total - self.used
+
+    def spend(self, work: float) -> None:
+        """Pay for work before its result is shown. What can't be paid for raises, and costs nothing."""
+        if not 0 <= work <= self.left + 1e-5:  # fractions of a run add up with rounding
+            raise BudgetError(
+                f"asked for {work:,.10g} {self.unit} with {self.left:,.10g} of {self._total:,} left"
+            )
+        self._used += work
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One coordinate of a search space. Weights that one dispatcher adds up share a `group`."""
+
+    name: str
+    low: float
+    high: float
+    integer: bool = False
+    group: str = ""
+
+
+class Search(ABC):
+    """A box of parameters, each point of which is a policy. Search agents need nothing else of a task."""
+
+    def __init__(
+        self,
+        simulator: "Simulator",
+        parameters: tuple[Parameter, ...],
+        run_cost: float,
+        shortest: float = 1.0,
+    ) -> None:
+        self.parameters = parameters
+        self.run_cost = run_cost  # the budget that a run of length 1 takes
+        self.shortest = shortest  # the least length that a run may have
+        self._simulator = simulator
+
+    def simulate(self, points: ArrayLike, replication: int = 0, length: float = 1.0) -> NDArray[np.float64]:
+        """The cost of each point (a row), which is to be minimised and includes any penalty.
+
+        Calls with the same `replication` share their random numbers. Each point is charged
+        `length * run_cost`; a shorter run is cheaper and noisier.
+        """
+        if not self.shortest <= length <= 1:
+            raise InputError(f"length: should be between {self.shortest:g} and 1, not {length!r}")
+        rows = self._checked(points)
+        self._simulator.budget.spend(len(rows) * length * self.run_cost)
+        return self._costs(rows, self._simulator.seed("search", replication), length)
+
+    def policy(self, point: ArrayLike) -> Policy:
+        """The policy at a point, as plain data."""
+        return self._policy(self._checked(point)[0])
+
+    @abstractmethod
+    def _costs(self, points: NDArray[np.float64], seed: int, length: float) -> NDArray[np.float64]: ...
+
+    @abstractmethod
+    def _policy(self, point: NDArray[np.float64]) -> Policy: ...
+
+    def _checked(self, points: ArrayLike) -> NDArray[np.float64]:
+        rows = np.array(points, float, ndmin=2, order="C")
+        if rows.shape[1:] != (len(self.parameters),):
+            raise InputError(f"a point has {len(self.parameters)} coordinates, but the shape is {rows.shape}")
+        for values, parameter in zip(rows.T, self.parameters, strict=True):
+            valid = (parameter.low <= values) & (values <= parameter.high)
+            if parameter.integer:
+                valid &= values == values.round()
+            if not valid.all():
+                kind = "a whole number" if parameter.integer else "a number"
+                wanted = f"{kind} in [{parameter.low:g}, {parameter.high:g}]"
+                raise InputError(f"{parameter.name}: should be {wanted}, not {values[~valid][0]:g}")
+        return rows
+
+
+class Simulator:
+    """One run's view of a task. It counts the work done, and its seeds are never the scoring seeds.
+
+    A family's subclass adds its compiled rollouts, and sets `search` where policies have parameters.
+    """
+
+    def __init__(self, task: Task, seed: int, make_env: Callable[..., CompiledEnv[Any]]) -> None:
+        self.model = task.model
+        self.objective = task.objective
+        self.rules = task.rules()
+        self.budget = Budget(task.budget, task.budget_unit)
+        self.search: Search | None = None
+        self.notes: list[str] = []  # what the agent wants printed under the table
+        self._seed = seed
+        self._make_env = make_env
+        self._episodes = itertools.count()
+        self.rng = np.random.default_rng(self.seed("agent"))  # for the agent's own choices
+
+    def seed(self, *labels: int | str) -> int:
+        """A seed of this run's search stream. The same labels give the same seed."""
+        return derive_seed(self._seed, *labels)
+
+    def environment(self, **options: Any) -> gym.Env[Any, Any]:
+        """The task's environment, with every step charged to the budget."""
+        return _Metered(self._make_env(**options), self)
+
+
+class Agent(ABC):
+    """Spends a task's budget on training or search, and returns a policy."""
+
+    description = ""
+
+    @property
+    def name(self) -> str:
+        return str(vars(self).get("name", type(self).__name__))
+
+    @name.setter
+    def name(self, name: str) -> None:
+        vars(self)["name"] = name
+
+    def applies_to(self, simulator: Simulator) -> bool:
+        """Whether it can work on this task."""
+        return True
+
+    @abstractmethod
+    def solve(self, simulator: Simulator) -> Policy:
+        """Search or train. Draw from `simulator.rng`, so that a run can be repeated."""
+
+
+class _Metered(gym.Wrapper[Any, Any, Any, Any]):
+    env: CompiledEnv[Any]
+
+    def __init__(self, env: CompiledEnv[Any], simulator: Simulator) -> None:
+        super().__init__(env)
+        self._simulator = simulator
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        first = self.env.reset(seed=self._search_seed(seed), options=options)
+        self._simulator.budget.spend(self.env.work)
+        return first
+
+    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
+        transition = self.env.step(action)
+        self._simulator.budget.spend(self.env.work)
+        return transition
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return self.env.action_masks()
+
+    def snapshot(self) -> Any:
+        return self.env.snapshot()
+
+    def restore(self, snapshot: Any, seed: int | None = None) -> tuple[Any, dict[str, Any]]:
+        return self.env.restore(snapshot, self._search_seed(seed))
+
+    def _search_seed(self, seed: int | None) -> int:
+        if seed is None:
+            return self._simulator.seed("unseeded episode", next(self._simulator._episodes))
+        return self._simulator.seed("episode", seed)

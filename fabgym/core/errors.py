@@ -1,0 +1,50 @@
+"""The errors that fabgym raises. Each message names the place and the cause."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+__all__ = ["BudgetError", "FabgymError", "FabgymWarning", "InputError", "PolicyError", "look_up", "unknown"]
+
+T = TypeVar("T")
+_MOST_NAMES_LISTED = 20
+
+
+class FabgymError(Exception):
+    """Base of the errors whose message is meant for the user."""
+
+
+class InputError(FabgymError, ValueError):
+    """A file, name or argument is wrong."""
+
+
+class PolicyError(FabgymError):
+    """A policy, rule or agent raised, or returned something that it may not."""
+
+
+class BudgetError(FabgymError):
+    """An agent asked for more simulation than its budget has left."""
+
+
+class FabgymWarning(UserWarning):
+    """The input is valid, but probably not what was meant."""
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> str:
+    """Say that `name` is no known `what`, with the nearest valid name or else a list of them."""
+    names = list(valid)
+    folded = {valid_name.casefold(): valid_name for valid_name in names}
+    message = f"unknown {what} {name!r}"
+    if nearest := difflib.get_close_matches(str(name).casefold(), folded, n=1):
+        return f"{message}; did you mean {folded[nearest[0]]!r}?"
+    if not names:
+        return message
+    more = ", ..." if len(names) > _MOST_NAMES_LISTED else ""
+    return f"{message}; choose from {', '.join(names[:_MOST_NAMES_LISTED])}{more}"
+
+
+def look_up(what: str, name: str, known: Mapping[str, T]) -> T:
+    """`known[name]`, or an `InputError` that suggests a valid name."""
+    if name not in known:
+        raise InputError(unknown(what, name, known))
+    return known[name]

@@ -1,0 +1,135 @@
+"""The base of all plain, validated data: models, their parts, and the policies that can be stored."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from fabgym.core.errors import InputError, unknown
+
+__all__ = ["Count", "Integer", "Model", "Name", "NonNegative", "Number", "Positive", "Probability", "Schema"]
+
+
+def _refuse_booleans(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"should be a number, not {str(value).lower()}")
+    return value
+
+
+Number = Annotated[float, Field(strict=True)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+Integer = Annotated[int, Field(ge=-(2**53), le=2**53), BeforeValidator(_refuse_booleans)]
+Count = Annotated[int, Field(ge=1, le=2**53), BeforeValidator(_refuse_booleans)]
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class Schema(pydantic.BaseModel):
+    """Frozen data. Anything invalid raises one `InputError` that names the place and the cause.
+
+    A validator raises `ValueError`; one that looks across fields starts its message with the place.
+    """
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except pydantic.ValidationError as error:
+            raise InputError(f"{type(self).__name__}: {_explain(error, type(self), fields)}") from None
+
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]  # nested data must not come this way
+
+    @classmethod
+    def parse(cls, data: object, source: Path | str) -> Self:
+        """Validate what was read from `source`."""
+        try:
+            return cls.model_validate(data)
+        except pydantic.ValidationError as error:
+            raise InputError(f"{source}: {_explain(error, cls, data)}") from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+class Model(Schema):
+    """A system to schedule. Each family narrows `kind` to its own."""
+
+    kind: str
+    version: Literal[1] = 1
+    name: Name = "unnamed"
+    description: str = ""
+
+    def checksum(self) -> str:
+        """A digest of the content. It leaves defaults out, so that a new optional field won't change it."""
+        content = self.model_dump_json(exclude_defaults=True, exclude={"description"})
+        return hashlib.sha256(content.encode()).hexdigest()
+
+
+def _explain(error: pydantic.ValidationError, schema: Any, data: object) -> str:
+    # A misspelt key also shows as a missing one, and is the more useful of the two.
+    first = min(
+        error.errors(), key=lambda found: (found["loc"] != ("version",), found["type"] != "extra_forbidden")
+    )
+    location, value, context = first["loc"], first["input"], first.get("ctx", {})
+    match first["type"]:
+        case "extra_forbidden":
+            return _at(location[:-1], data, unknown("key", location[-1], _keys_at(schema, location[:-1])))
+        case "missing":
+            return _at(location[:-1], data, f"{location[-1]!r} is missing")
+        case "value_error":
+            return _at(location, data, str(context["error"]))
+        case "union_tag_invalid":
+            tags = [tag.strip("' ") for tag in context["expected_tags"].split(",")]
+            return _at(location, data, unknown(context["discriminator"].strip("'"), context["tag"], tags))
+        case "union_tag_not_found":
+            return _at(location, data, f"{context['discriminator']} is missing")
+        case "literal_error" if location == ("version",):
+            return f"version: this fabgym reads format version {context['expected']}, not {value!r}"
+    cause = first["msg"].removeprefix("Input ")
+    shown = f", not {value!r:.60}" if isinstance(value, str | int | float) else ""
+    return _at(location, data, cause[0].lower() + cause[1:] + shown)
+
+
+def _at(location: Sequence[int | str], data: Any, cause: str) -> str:
+    """Prefix the place, leaving out the parts that name a union's member and not a key of the data."""
+    place = ""
+    for part in location:
+        if isinstance(data, Mapping) and part in data:
+            place, data = f"{place}.{part}", data[part]
+        elif isinstance(data, list | tuple) and isinstance(part, int) and part < len(data):
+            place, data = f"{place}[{part}]", data[part]
+    return f"{place.removeprefix('.')}: {cause}" if place else cause
+
+
+def _keys_at(schema: Any, location: Sequence[int | str]) -> list[str]:
+    """The valid keys of the table at `location`, by a walk down the JSON schema."""
+    try:
+        root = schema.model_json_schema()
+    except pydantic.PydanticUserError:  # it holds arrays
+        return [] if location else list(schema.model_fields)
+
+    def alternatives(node: Any) -> list[Any]:
+        if "$ref" in node:
+            return alternatives(root["$defs"][node["$ref"].rpartition("/")[2]])
+        return [node, *(found for option in node.get("anyOf", []) for found in alternatives(option))]
+
+    def child(node: Any, part: int | str) -> Any:
+        if member := node.get("discriminator", {}).get("mapping", {}).get(part):
+            return {"$ref": member}
+        return (
+            node.get("properties", {}).get(part)
+            or node.get("items")
+            or node.get("additionalProperties")
+            or {}
+        )
+
+    nodes = alternatives(root)
+    for part in location:
+        nodes = [found for node in nodes for found in alternatives(child(node, part))]
+    return [key for node in nodes for key in node.get("properties", {})]

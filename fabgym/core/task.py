@@ -1,0 +1,104 @@
+"""A task: a model, an objective, a simulation budget and a scoring protocol."""
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Literal, Self, TypeAlias
+
+from fabgym.core.errors import InputError
+from fabgym.core.references import Bounds
+from fabgym.core.schema import Model
+
+__all__ = ["Objective", "Outcome", "Policy", "Task"]
+
+Policy: TypeAlias = Callable[[Any, dict[str, Any]], Any]
+"""`(observation, info) -> action`. A policy that is a `Schema` too is plain data, and can be stored."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: str
+    direction: Literal["minimize", "maximize"] = "minimize"
+    unit: str = ""
+
+    @property
+    def sign(self) -> int:
+        """The factor that turns the objective into a cost."""
+        return 1 if self.direction == "minimize" else -1
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one replication gave."""
+
+    value: float
+    flag: str | None = None  # "unstable" or "infeasible": it then ranks below every sound score
+    notes: tuple[str, ...] = ()
+    metrics: Mapping[str, float] = field(default_factory=dict)
+    # Such as breakdowns["products"]["hot"]["cycle_time"].
+    breakdowns: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
+    operations: int = 0
+    engine_seconds: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task(ABC):
+    """One leaderboard's rules. A family's subclass adds its own protocol, such as a horizon."""
+
+    name: str
+    model: Model
+    objective: Objective
+    budget: int  # the simulation work that one run of an agent may spend
+    replications: int  # scoring replications of each policy
+    runs: int = 5  # independent runs of each agent that is not a fixed rule
+    quick_agents: tuple[str, ...] | None = None  # a benchmark's default agents; None is every rule
+    version: int = 0
+
+    budget_unit: ClassVar[str]
+    exact: ClassVar[bool] = False  # whether `score` is free of noise
+
+    def __post_init__(self) -> None:
+        for name, least in (("budget", 0), ("replications", 1), ("runs", 1)):
+            value = getattr(self, name)
+            if not isinstance(value, int) or value < least:
+                raise InputError(f"{name}: should be a whole number of {least} or more, not {value!r}")
+
+    @abstractmethod
+    def score(self, policy: Policy, seed: int) -> Outcome:
+        """Run one replication: plain-data policies inside the engine, others through the environment."""
+
+    @abstractmethod
+    def simulator(self, seed: int) -> Any:
+        """A fresh `Simulator` with the whole budget, for one run of an agent."""
+
+    @abstractmethod
+    def bounds(self, policies: Sequence[str] = ()) -> Bounds:
+        """The reference lines for all policies, and those for the named rules."""
+
+    def rules(self) -> Mapping[str, Policy]:
+        """The fixed policies, by name. The first is the one that `simulate` runs by default."""
+        return {}
+
+    def rule(self, name: str) -> Policy | None:
+        """The fixed policy of that name, if there is one."""
+        return self.rules().get(name)
+
+    def flag(self, outcomes: Sequence[Outcome]) -> str | None:
+        """Why a policy with these replications has no sound score, if it hasn't."""
+        return next((outcome.flag for outcome in outcomes if outcome.flag), None)
+
+    def export(self, policy: Policy, seed: int, folder: Path) -> list[Path]:
+        """Write one replication's schedule and plots, where the family has any."""
+        return []
+
+    def replace(self, **options: Any) -> Self:
+        """The same task with other options. None leaves an option as it is."""
+        changes = {name: value for name, value in options.items() if value is not None}
+        for name in changes.keys() - {option.name for option in dataclasses.fields(self)}:
+            raise InputError(f"{name}: a {self.model.kind} task has no such option")
+        return dataclasses.replace(self, **changes)

@@ -1,0 +1,36 @@
+"""The families and their environments. Nothing here is imported until it is used."""
+
+import gymnasium as gym
+
+FAMILIES = ("fab", "network", "cluster", "mdp", "probe")
+
+# Environment id: its class, and its built-in model.
+ENVIRONMENTS: dict[str, tuple[str, str | None]] = {
+    "Fab-v0": ("fab.env:FabEnv", "fab2"),
+    "Fab1-v0": ("fab.env:FabEnv", "fab1"),
+    "Fab2-v0": ("fab.env:FabEnv", "fab2"),
+    "Fab2Exponential-v0": ("fab.env:FabEnv", "fab2-exponential"),
+    "Fab2Priority-v0": ("fab.env:FabEnv", "fab2-priority"),
+    "MiniFab-v0": ("fab.env:FabEnv", "minifab"),
+    "Foundry-v0": ("fab.env:FoundryEnv", None),
+    "LcdFab-v0": ("fab.lcd:LcdFabEnv", None),
+    "Network-v0": ("network.env:NetworkEnv", "reentrant-line"),
+    "ReentrantLine-v0": ("network.env:NetworkEnv", "reentrant-line"),
+    **{
+        f"CrissCross{regime}-v0": ("network.env:NetworkEnv", f"criss-cross-{regime.lower()}")
+        for regime in ("IL", "BL", "IM", "BM", "IH", "BH")
+    },
+    "CrissCross-v0": ("network.env:CrissCrossEnv", None),
+    "SixClass-v0": ("network.env:NetworkEnv", "six-class"),
+    "LuKumar-v0": ("network.env:NetworkEnv", "lu-kumar"),
+    "ClusterTools-v0": ("cluster.env:ClusterToolsEnv", "ts1"),
+    "MDP-v0": ("mdp.env:MDPEnv", "replacement"),
+    "RandomMDP-v0": ("mdp.env:RandomMDPEnv", None),
+    "Replacement-v0": ("mdp.env:MDPEnv", "replacement"),
+    "WaferProbe-v0": ("probe.env:WaferProbeEnv", "wafer-probe"),
+}
+
+
+def register_environments() -> None:
+    for name, (location, model) in ENVIRONMENTS.items():
+        gym.register(f"fabgym/{name}", f"fabgym.{location}", kwargs={"model": model} if model else {})
