@@ -1,0 +1,3 @@
+from fabgym.cli import main
+
+main()

@@ -1,0 +1,28 @@
+"""The command line: argument parsing and printing. A command imports what it needs when it runs."""
+
+import sys
+import warnings
+
+from fabgym.cli.commands import app
+from fabgym.core.errors import FabgymError, FabgymWarning
+
+__all__ = ["main"]
+
+
+def main() -> None:
+    show_others = warnings.showwarning
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *place: object) -> None:
+        if not issubclass(category, FabgymWarning):
+            show_others(message, category, *place)  # type: ignore[arg-type]
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show  # type: ignore[assignment]
+    try:
+        app(prog_name="fabgym")
+    except FabgymError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,133 @@
+"""The commands and their options."""
+
+import dataclasses
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+app = typer.Typer(
+    help="Benchmark scheduling policies for semiconductor manufacturing.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ModelName = Annotated[
+    str, Argument(metavar="MODEL", help="A built-in name, a .toml or .npz file, or an SMT2020 folder.")
+]
+ObjectiveName = Annotated[str | None, Option(metavar="NAME", help="Another objective than the task's own.")]
+Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same numbers.")]
+Jobs = Annotated[int, Option(metavar="N", help="Cores to use; -1 is all of them.")]
+Data = Annotated[Path | None, Option(metavar="DIR", help="The folder of a task's data, such as SMT2020.")]
+Horizon = Annotated[float | None, Option(metavar="T", help="Length of a replication, warm-up included.")]
+Warmup = Annotated[float | None, Option(metavar="T", help="Time left out of the statistics.")]
+Replications = Annotated[int | None, Option(metavar="N", help="Scoring replications of each policy.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+
+
+@app.command("list")
+def list_all(json: Json = False) -> None:
+    """List the tasks, environments and agents."""
+    from fabgym.cli import output
+    from fabgym.scoring.listing import listing
+
+    entries = listing()
+    output.show(entries, output.listing_tables(entries), json)
+
+
+@app.command()
+def simulate(
+    model: ModelName,
+    policy: Annotated[
+        str | None, Option(metavar="NAME", help="A rule, FILE.py:NAME, or RULE,GROUP=RULE,... for a fab.")
+    ] = None,
+    horizon: Horizon = None,
+    warmup: Warmup = None,
+    replications: Replications = None,
+    seed: Seed = 0,
+    engine: Annotated[str | None, Option(metavar="compiled|simpy", help="simpy is the reference.")] = None,
+    jobs: Jobs = 1,
+    data: Data = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the first run's schedule and plots.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Run one policy and print its KPIs with 95% intervals."""
+    from fabgym.cli import output
+    from fabgym.scoring.catalog import load_task
+    from fabgym.scoring.evaluation import evaluate, export, fixed_policy
+    from fabgym.scoring.report import describe_task
+
+    with output.working("simulating") as progress:
+        task = load_task(
+            model, data=data, horizon=horizon, warmup=warmup, replications=replications, engine=engine
+        )
+        name, chosen = fixed_policy(task, policy)
+        score = evaluate(task, chosen, seed=seed, jobs=jobs, progress=progress)
+    document = describe_task(task) | {"policy": name, "seed": seed} | score.to_dict()
+    output.show(document, output.score_tables(task, name, score), json)
+    if out:
+        with output.working("exporting"):
+            output.wrote(export(task, chosen, seed, document, out))
+
+
+@app.command()
+def bounds(
+    model: ModelName,
+    policy: Annotated[str | None, Option(metavar="NAME", help="Add the bounds for this rule.")] = None,
+    objective: ObjectiveName = None,
+    data: Data = None,
+    json: Json = False,
+) -> None:
+    """Print every reference line, with its method and the policies that it covers."""
+    from fabgym.cli import output
+    from fabgym.scoring.catalog import load_task
+    from fabgym.scoring.entrants import entrant
+    from fabgym.scoring.report import describe_task
+
+    with output.working("solving"):
+        task = load_task(model, objective=objective, data=data)
+        rule = policy if policy and entrant(task, policy).is_rule else None
+        found = task.bounds([rule] if rule else [])
+    tightest = found.tightest(task.objective.direction, rule)
+    document = describe_task(task) | {"policy": policy} | tightest | dataclasses.asdict(found)
+    output.show(document, output.bounds_tables(task, rule, found, tightest), json)
+
+
+@app.command()
+def benchmark(
+    task: Annotated[str, Argument(metavar="TASK|MODEL", help="A task, or any model that simulate takes.")],
+    agent: Annotated[
+        list[str] | None,
+        Option(metavar="NAME|FILE.py:NAME|MODULE:NAME", help="Repeat for more; 'all' adds the slow ones."),
+    ] = None,
+    objective: ObjectiveName = None,
+    budget: Annotated[
+        int | None, Option(metavar="N", help="Simulation work for each run of an agent.")
+    ] = None,
+    runs: Annotated[int | None, Option(metavar="N", help="Independent runs of each agent.")] = None,
+    horizon: Horizon = None,
+    warmup: Warmup = None,
+    replications: Replications = None,
+    seed: Seed = 0,
+    jobs: Jobs = 1,
+    data: Data = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Write JSON, CSV and a plot here.")] = None,
+    json: Json = False,
+) -> None:
+    """Rank agents on a task, against its reference lines."""
+    from fabgym.cli import output
+    from fabgym.scoring.benchmark import benchmark as run
+    from fabgym.scoring.catalog import load_task
+
+    with output.working("benchmarking") as progress:
+        protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
+        chosen = load_task(task, objective=objective, data=data, budget=budget, runs=runs, **protocol)
+        report = run(chosen, agent or None, seed=seed, jobs=jobs, progress=progress)
+    output.show(report.to_dict(), report, json)
+    if out:
+        output.wrote(report.save(out))

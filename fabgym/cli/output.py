@@ -1,0 +1,106 @@
+"""What the commands print. Results go to standard output, and everything else to standard error."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from numba.core import event
+from rich.console import Console, Group, RenderableType
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.text import Text
+
+from fabgym.core.files import to_json
+from fabgym.core.references import Bounds
+from fabgym.core.task import Task
+from fabgym.scoring.evaluation import Score
+from fabgym.scoring.report import plain_table, references_table
+
+_PIPED_WIDTH = 200
+_SECONDS_BETWEEN_LINES = 5
+_MOST_COLUMNS = 6
+
+
+def show(document: object, tables: RenderableType, as_json: bool) -> None:
+    if as_json:
+        print(to_json(document))
+    else:
+        Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, highlight=False).print(tables)
+
+
+def wrote(paths: Sequence[Path]) -> None:
+    print("wrote", ", ".join(map(str, paths)), file=sys.stderr)
+
+
+@contextlib.contextmanager
+def working(verb: str) -> Iterator[Callable[[int, int], None]]:
+    """Show progress: a bar on a terminal, or a line now and then. A user's own prints go there too."""
+    console = Console(stderr=True)
+    columns = TextColumn(verb), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    job = bar.add_task(verb, total=None)
+    last_line = time.monotonic()
+
+    def update(done: int, total: int) -> None:
+        nonlocal last_line
+        bar.update(job, completed=done, total=total)
+        if bar.disable and time.monotonic() > last_line + _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            print(f"{verb}: {done}/{total}", file=sys.stderr)
+
+    with (
+        contextlib.nullcontext() if bar.disable else bar,
+        contextlib.redirect_stdout(sys.stderr),
+        event.install_listener("numba:compile", _CompileNotice()),
+    ):
+        yield update
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    given = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not _CompileNotice.given and compilation.data["dispatcher"].stats.cache_path:
+            _CompileNotice.given = True
+            print("Compiling the engine. This takes up to a minute, and happens once.", file=sys.stderr)
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+def listing_tables(entries: Mapping[str, Sequence[Mapping[str, str]]]) -> Group:
+    tables = []
+    for title, members in entries.items():
+        table = plain_table(title, "family", "", text=(title, "family", ""))
+        for member in members:
+            table.add_row(*(Text(member[key]) for key in ("name", "family", "description")))
+        tables.append(table)
+    return Group(*tables)
+
+
+def score_tables(task: Task, policy: str, score: Score) -> Group:
+    metrics = plain_table("metric", "mean ± 95%", text=("metric",))
+    for name, value in score.metrics.items():
+        metrics.add_row(name, str(value))
+    parts: list[RenderableType] = [
+        Text(f"{task.name} under {policy}: {task.objective} {score}", "bold"),
+        metrics,
+    ]
+    for title, members in score.breakdowns.items():
+        measured = [(name, value) for member in members.values() for name, value in member.items()]
+        columns = list(dict.fromkeys(name for name, value in measured if abs(value.mean) > 0))[:_MOST_COLUMNS]
+        table = plain_table(title, *columns, text=(title,))
+        for name, member in members.items():
+            table.add_row(Text(name), *(str(member.get(column, "")) for column in columns))
+        parts.append(table)
+    return Group(*parts, *map(Text, score.notes))
+
+
+def bounds_tables(
+    task: Task, policy: str | None, bounds: Bounds, tightest: Mapping[str, float | None]
+) -> Group:
+    values = ", ".join(f"{kind} {value:.6g}" for kind, value in tightest.items() if value is not None)
+    title = f"{task.name}: {task.objective} under {policy or 'any policy'}: {values or 'no bound found'}"
+    return Group(Text(title, "bold"), references_table(bounds, methods=True))

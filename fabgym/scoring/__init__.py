@@ -1,0 +1,1 @@
+"""Scoring policies and ranking agents. It knows no family by name."""

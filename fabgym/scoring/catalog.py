@@ -1,0 +1,87 @@
+"""Finding models and tasks by name or path."""
+
+import importlib
+import importlib.util
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from fabgym.core.errors import InputError, unknown
+from fabgym.core.family import Family, is_path
+from fabgym.core.files import read_toml
+from fabgym.core.schema import Model
+from fabgym.core.task import Task
+from fabgym.registry import FAMILIES
+
+__all__ = ["load_model", "load_task"]
+
+TaskLike: TypeAlias = Task | Model | str | os.PathLike[str]
+
+
+def family(kind: str) -> Family[Model]:
+    found: Family[Model] = importlib.import_module(f"fabgym.{kind}.tasks").FAMILY
+    return found
+
+
+def families() -> Iterator[Family[Model]]:
+    return (family(kind) for kind in FAMILIES if importlib.util.find_spec(f"fabgym.{kind}.tasks"))
+
+
+def load_model(model: str | os.PathLike[str]) -> Model:
+    """A built-in model by name, or the one in a file or folder."""
+    return load_task(model).model
+
+
+def load_task(
+    task: TaskLike,
+    *,
+    objective: str | None = None,
+    data: str | os.PathLike[str] | None = None,
+    **options: Any,
+) -> Task:
+    """A built-in task by name, or the task for a model: built in, in a file or folder, or made in Python.
+
+    `data` is the folder of a task whose data fabgym doesn't ship. Other options, such as `budget`,
+    `replications` or `horizon`, replace the task's own.
+    """
+    found = task if isinstance(task, Task | Model) else _find(task, None if data is None else Path(data))
+    if isinstance(found, Model):
+        found = family(found.kind).task_for(found, objective)
+    elif objective not in (None, found.objective.name):
+        other = family(found.model.kind).task_for(found.model, objective)
+        found = found.replace(objective=other.objective, name=f"{found.name} ({objective})")
+    return found.replace(**options)
+
+
+def _find(name: str | os.PathLike[str], data: Path | None) -> Task | Model:
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"task: should be a task, a model, a name or a path, not {name!r:.60}")
+    names: list[str] = []
+    for candidate in families() if isinstance(name, str) and not Path(name).suffix else ():
+        if entry := candidate.tasks.get(str(name)):
+            if data and not entry.needs_data:
+                raise InputError(f"data: task {name} needs no data folder")
+            return entry.make(data) if entry.needs_data else entry.make()
+        if name in candidate.models:
+            return candidate.model(name)
+        names += [*candidate.tasks, *candidate.models]
+    if not is_path(name):
+        raise InputError(unknown("task or model", name, dict.fromkeys(names)))
+    return _family_of(Path(name)).read(Path(name))
+
+
+def _family_of(path: Path) -> Family[Model]:
+    if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+        raise InputError(f"{path}: no such file or folder")
+    if path.suffix.lower() != ".toml":
+        for candidate in families():
+            if candidate.claims(path):
+                return candidate
+        raise InputError(f"{path}: a model is a .toml file, an .npz file or an SMT2020 folder")
+    kind = read_toml(path).get("kind")
+    if kind is None:
+        raise InputError(f"{path}: 'kind' is missing; choose from {', '.join(FAMILIES)}")
+    if kind not in FAMILIES:
+        raise InputError(f"{path}: {unknown('kind', kind, FAMILIES)}")
+    return family(kind)

@@ -1,0 +1,143 @@
+"""Turning what a user names, or passes, into the agents and policies of a benchmark."""
+
+import functools
+import importlib
+import importlib.metadata
+import sys
+import types
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fabgym.core.agent import Agent
+from fabgym.core.environment import blame
+from fabgym.core.errors import FabgymWarning, InputError, unknown
+from fabgym.core.files import read_text
+from fabgym.core.task import Policy, Task
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """One row of a benchmark: an agent, or a fixed policy, which spends nothing."""
+
+    name: str
+    method: Agent | Policy
+    is_rule: bool = False  # one of the task's own, so that a bound for that name is a bound for it
+
+
+@functools.cache
+def installed_agents() -> dict[str, Agent]:
+    """The entry points of the group `fabgym.agents`. Each is an agent, its class, or a tuple of agents."""
+    agents: dict[str, Agent] = {}
+    for entry in importlib.metadata.entry_points(group="fabgym.agents"):
+        try:
+            loaded = entry.load()
+            if isinstance(loaded, tuple | list):
+                agents |= {agent.name: agent for agent in loaded}
+            else:
+                agents[entry.name] = loaded() if isinstance(loaded, type) else loaded
+        except Exception as error:
+            warnings.warn(
+                f"agents in {entry.value} are left out: {blame(error)}", FabgymWarning, stacklevel=2
+            )
+    return agents
+
+
+def entrants(task: Task, agents: Iterable[Any] | Mapping[str, Any] | None) -> list[Entrant]:
+    """The rows to score. None is the task's quick baselines, and "all" is every one that applies."""
+    if agents is None:
+        agents = task.rules() if task.quick_agents is None else task.quick_agents
+        return [entrant(task, name) for name in agents]
+    if isinstance(agents, Mapping):
+        return [Entrant(str(name), entrant(task, agent).method) for name, agent in agents.items()]
+    wanted = (
+        list(agents)
+        if isinstance(agents, Iterable) and not isinstance(agents, str) and not callable(agents)
+        else [agents]
+    )
+    wanted = [each for agent in wanted for each in (_all_names(task) if agent == "all" else [agent])]
+    found: dict[str, Entrant] = {}
+    for index, agent in enumerate(wanted):
+        if isinstance(agent, str) and agent in wanted[:index]:
+            continue
+        row, copies = entrant(task, agent), 1
+        name = row.name
+        while name in found:
+            copies += 1
+            name = f"{row.name} ({copies})"
+        found[name] = Entrant(name, row.method, row.is_rule and copies == 1)
+    if not found:
+        raise InputError("agents: there is none to benchmark")
+    return list(found.values())
+
+
+def entrant(task: Task, agent: Any) -> Entrant:
+    name = agent
+    if isinstance(agent, str):
+        if (rule := task.rule(agent)) is not None:
+            return Entrant(agent, rule, is_rule=True)
+        if ":" in agent:
+            name, agent = agent.rpartition(":")[2], _import(agent)
+        elif agent in installed_agents():
+            return Entrant(name, _applicable(task, installed_agents()[name], name))
+        else:
+            raise InputError(unknown("agent", agent, _all_names(task)))
+    if isinstance(agent, type):
+        try:
+            agent = agent()
+        except Exception as error:
+            raise InputError(f"{agent.__name__}() raised {blame(error)}") from error
+    if isinstance(agent, Agent):
+        return Entrant(agent.name, _applicable(task, agent, agent.name))
+    if not callable(agent):
+        raise InputError(
+            f"{name!r:.80} is neither a fabgym.Agent nor a policy, which is called as (observation, info)"
+        )
+    default = getattr(agent, "__name__", type(agent).__name__)
+    return Entrant(name if isinstance(name, str) else default, agent)
+
+
+def _all_names(task: Task) -> list[str]:
+    simulator = task.simulator(0)
+    return [
+        *task.rules(),
+        *(name for name, agent in installed_agents().items() if agent.applies_to(simulator)),
+    ]
+
+
+def _applicable(task: Task, agent: Agent, name: str) -> Agent:
+    if not agent.applies_to(task.simulator(0)):
+        raise InputError(
+            f"agent {name!r} does not apply to {task.name}; choose from {', '.join(_all_names(task))}"
+        )
+    return agent
+
+
+def _import(reference: str) -> Any:
+    """The object that FILE.py:NAME or MODULE:NAME refers to."""
+    source, _, name = reference.rpartition(":")
+    try:
+        module = _run_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{source}: can't be imported: {blame(error)}") from error
+    if not hasattr(module, name):
+        raise InputError(f"{source}: {unknown('name', name, (key for key in vars(module) if key[0] != '_'))}")
+    return getattr(module, name)
+
+
+def _run_file(path: Path) -> types.ModuleType:
+    code = compile(read_text(path), str(path), "exec")
+    module = types.ModuleType(f"fabgym_user_{path.stem}")
+    module.__file__ = str(path)
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # for the file's own imports
+    sys.modules[module.__name__] = module  # dataclasses look for it there
+    try:
+        exec(code, vars(module))
+    finally:
+        del sys.modules[module.__name__]  # workers can't import it, so they must be sent its code
+    return module

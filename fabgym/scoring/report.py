@@ -1,0 +1,164 @@
+"""A benchmark's result, as a table, a JSON document and files."""
+
+import dataclasses
+import io
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console, Group
+from rich.table import Table
+from rich.text import Text
+
+from fabgym.core.errors import look_up
+from fabgym.core.files import write_json
+from fabgym.core.references import Bounds
+from fabgym.core.sheets import write_sheet
+from fabgym.core.statistics import Estimate
+from fabgym.core.task import Task
+from fabgym.scoring.ranking import Row
+
+__all__ = ["Report"]
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """Ranked rows, best first, with the task's reference lines. `report["fifo"]` is one row."""
+
+    task: Task
+    seed: int
+    bounds: Bounds
+    rows: tuple[Row, ...]
+
+    def __getitem__(self, agent: str) -> Row:
+        return look_up("agent", agent, {row.agent: row for row in self.rows})
+
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self.rows)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **describe_task(self.task),
+            "seed": self.seed,
+            "budget": self.task.budget,
+            "budget_unit": self.task.budget_unit,
+            "replications": self.task.replications,
+            "references": [dataclasses.asdict(reference) for reference in self.bounds.references],
+            "notes": list(self.bounds.notes),
+            "rows": [_row_document(row) for row in self.rows],
+        }
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write results.json, results.csv and results.png."""
+        from fabgym.core.plots import save
+        from fabgym.scoring.plot import draw_ranking
+
+        document, sheet, plot = (Path(folder) / f"results.{suffix}" for suffix in ("json", "csv", "png"))
+        write_json(document, self.to_dict())
+        write_sheet(sheet, _COLUMNS, map(_row_cells, self.rows))
+        save(draw_ranking(self.task, self.rows, self.bounds), plot)
+        return [document, sheet, plot]
+
+    def __rich__(self) -> Group:
+        task = self.task
+        better = "lower" if task.objective.direction == "minimize" else "higher"
+        protocol = "exact scores" if task.exact else f"{task.replications} replications"
+        searched = any(not run.fixed for row in self.rows for run in row.runs)
+        protocol += f", {task.runs} runs of each search" if searched else ""
+        table = plain_table(
+            "rank", "agent", "mean ± 95%", "to best (paired)", "gap", "budget used", text=("agent",)
+        )
+        for row in self.rows:
+            table.add_row(*map(Text, _row_text(row)))
+        notes = [f"{row.agent}: {note}" for row in self.rows for note in (row.error, *row.notes) if note]
+        if searched:
+            notes.insert(0, f"The budget is {task.budget:,} {task.budget_unit} a run.")
+        if target := self.bounds.target(task.objective.direction):
+            notes.insert(0, f"The gap is to {target.name}, {target.value:.6g}.")
+        title = Text(f"{task.name}: {task.objective}, {better} is better; {protocol}", style="bold")
+        return Group(title, table, references_table(self.bounds), *map(Text, notes))
+
+    def __repr__(self) -> str:
+        text = io.StringIO()
+        Console(file=text, width=110, force_jupyter=False).print(self)
+        return text.getvalue().rstrip()
+
+
+def describe_task(task: Task) -> dict[str, Any]:
+    """The head of every document of results."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "task": task.name,
+        "task_version": task.version,
+        "model_checksum": task.model.checksum(),
+        "objective": task.objective.name,
+        "direction": task.objective.direction,
+        "unit": task.objective.unit,
+    }
+
+
+def plain_table(*columns: str, text: tuple[str, ...]) -> Table:
+    """A table whose `text` columns align left and wrap, and whose numbers align right."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for column in columns:
+        table.add_column(Text(column), justify="left" if column in text else "right", overflow="fold")
+    return table
+
+
+def references_table(bounds: Bounds, methods: bool = False) -> Group:
+    columns = ("reference", "kind", "value", "covers", "method")[: 5 if methods else 4]
+    table = plain_table(*columns, text=("reference", "kind", "covers", "method"))
+    for line in bounds.references:
+        cells = (line.name, line.kind, f"{line.value:.6g}", line.covers, line.method)
+        table.add_row(*map(Text, cells[: len(columns)]))
+    return Group(*([table] if bounds.references else []), *map(Text, bounds.notes))
+
+
+_COLUMNS = (
+    *("rank", "agent", "mean", "half_width", "difference", "difference_half_width"),
+    *("gap", "budget_used", "flag", "error"),
+)
+
+
+def _row_cells(row: Row) -> list[object]:
+    difference = dataclasses.astuple(row.difference) if row.difference else (None, None)
+    mean = row.mean if math.isfinite(row.mean) else None
+    return [
+        row.rank,
+        row.agent,
+        mean,
+        row.half_width,
+        *difference,
+        row.gap,
+        row.budget_used,
+        row.flag,
+        row.error,
+    ]
+
+
+def _row_document(row: Row) -> dict[str, Any]:
+    cells = dict(zip(_COLUMNS, _row_cells(row), strict=True))
+    return cells | {"metrics": row.metrics, "notes": list(row.notes), "values": row.values.tolist()}
+
+
+def _row_text(row: Row) -> tuple[str, ...]:
+    if row.rank is None:
+        return "-", row.agent, row.flag or "failed", "", "", ""
+    assert row.difference is not None
+    plus = "+" if row.difference.mean > 0 else ""
+    difference = f"{plus}{row.difference}" if row.difference.mean or row.difference.half_width else ""
+    gap = "" if row.gap is None else f"{round(row.gap, 4) + 0:.2%}"
+    return (
+        str(row.rank),
+        row.agent,
+        str(Estimate(row.mean, row.half_width)),
+        difference,
+        gap,
+        f"{row.budget_used:,.0f}",
+    )
