@@ -3,7 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fabgym import Agent, BudgetError, InputError, Parameter, Policy, Search, Simulator
 
@@ -75,15 +75,20 @@ class OptunaAgent(Agent):
 
     def _make_sampler(self, simulator: Simulator, search: Search, trials: int) -> "BaseSampler":
         if callable(self.sampler):
-            return self.sampler(seed=int(simulator.rng.integers(2**31 - 1)))
+            seed = int(simulator.rng.integers(2**31 - 1))
+            return self.sampler(seed=seed, **self._sampler_options(search, trials))
         simulator.notes.append(
             "Every run starts from a copy of one sampler, so the interval may leave out its randomness. "
             "Pass its class to give each run its own seed."
         )
         return self.sampler
 
+    def _sampler_options(self, search: Search, trials: int) -> dict[str, Any]:
+        return {}
+
     def _notes(self, study: "Study") -> list[str]:
-        return []
+        params = ", ".join(f"{name} = {value:.6g}" for name, value in study.best_params.items())
+        return [f"Recommended: {params}."]
 
 
 def _suggest(trial: "Trial", parameter: Parameter) -> float:
