@@ -1,0 +1,41 @@
+"""The threshold rule of Horng and Lin, as plain data."""
+
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
+
+from fabgym.core.errors import PolicyError
+from fabgym.core.schema import Integer, Schema
+from fabgym.probe.engine import is_retested
+
+Threshold = Annotated[Integer, Field(ge=0)]
+
+
+class Thresholds(Schema):
+    """Retest every failed die if fewer than `good_dies` passed, and a bin if it holds more than its entry."""
+
+    kind: Literal["retest-thresholds"] = "retest-thresholds"
+    good_dies: Threshold
+    bins: tuple[Threshold, ...]
+
+    @classmethod
+    def of(cls, setting: ArrayLike) -> Self:
+        """The policy at a point of the search space."""
+        values = np.ravel(setting).tolist()
+        return cls.parse({"good_dies": next(iter(values), None), "bins": values[1:]}, "setting")
+
+    def setting(self, bins: int) -> NDArray[np.int64]:
+        """Its point in the search space of a model with so many bins."""
+        if len(self.bins) != bins:
+            raise PolicyError(
+                f"the policy has thresholds for {len(self.bins)} bins, but the model has {bins}"
+            )
+        return np.array([self.good_dies, *self.bins], np.int64)
+
+    def __call__(self, observation: Any, info: dict[str, Any]) -> NDArray[np.int64]:
+        counts = info["bin_counts"]
+        tests: Any = np.arange(len(counts))
+        retested = is_retested(self.setting(len(counts)), info["good_dies"], tests, counts)
+        return np.asarray(retested & (counts > 0), np.int64)
