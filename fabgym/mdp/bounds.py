@@ -1,0 +1,103 @@
+"""Exact answers: a policy's cost from each state, and the optimum by Howard's policy iteration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fabgym.core.errors import FabgymError, look_up
+from fabgym.core.task import Objective
+from fabgym.mdp.model import MDP
+from fabgym.mdp.policies import ControlTable, myopic
+
+__all__ = ["Solution", "solve"]
+
+Floats = NDArray[np.float64]
+
+DISCOUNTED, AVERAGE = Objective("discounted_cost"), Objective("average_cost")
+_ROUNDING = 1e-12  # costs that differ by less than this share of the largest value are tied
+_MOST_ITERATIONS = 10_000
+
+
+def objective_named(name: str | None) -> Objective:
+    return look_up("objective", name or DISCOUNTED.name, {each.name: each for each in (DISCOUNTED, AVERAGE)})
+
+
+@dataclass(frozen=True)
+class Solution:
+    policy: ControlTable
+    values: Floats  # the least cost from each state
+    optimal: NDArray[np.bool_]  # by state and control: whether it attains the optimality equations
+
+    @property
+    def value(self) -> float:
+        """The least cost, averaged over the start states."""
+        return float(self.values.mean())
+
+
+def solve(model: MDP, objective: str = DISCOUNTED.name) -> Solution:
+    """The optimum, by policy iteration. For `average_cost` it is the multichain form, so any model does."""
+    criterion, states, controls = objective_named(objective), np.arange(model.states), myopic(model).controls
+    for _ in range(_MOST_ITERATIONS):
+        chain, costs = model.transitions[states, controls], model.costs[states, controls]
+        if criterion == DISCOUNTED:
+            values = _cost_to_go(chain, costs, model.discount)
+            best = _least(model.costs + model.discount * (model.transitions @ values), model.mask, values)
+        else:  # the gain comes first, and only once that is settled does the bias count
+            values, bias = _gain_and_bias(chain, costs)
+            best = _least(model.transitions @ values, model.mask, costs)
+            if best[states, controls].all():
+                best = _least(model.costs + model.transitions @ bias, best, np.abs(bias) + np.abs(costs))
+        kept = best[states, controls]
+        if kept.all():
+            return Solution(ControlTable(controls=controls), values, best)
+        controls = np.where(kept, controls, best.argmax(axis=1)).tolist()
+    raise FabgymError(f"{model.name}: policy iteration doesn't settle; the model is too ill-conditioned")
+
+
+def policy_values(model: MDP, objective: Objective, shares: Floats) -> Floats:
+    """The cost from each state of the policy that takes control `a` in `s` with chance `shares[s, a]`."""
+    chain, costs = np.einsum("sa,sat->st", shares, model.transitions), (shares * model.costs).sum(axis=1)
+    if objective == DISCOUNTED:
+        return _cost_to_go(chain, costs, model.discount)
+    return np.asarray(_limit(chain) @ costs)
+
+
+def _least(costs: Floats, allowed: NDArray[np.bool_], scale: Floats) -> NDArray[np.bool_]:
+    costs = np.where(allowed, costs, np.inf)
+    least: NDArray[np.bool_] = costs <= costs.min(axis=1, keepdims=True) + _ROUNDING * np.abs(scale).max()
+    return least
+
+
+def _cost_to_go(chain: Floats, costs: Floats, discount: float) -> Floats:
+    return np.asarray(np.linalg.solve(np.eye(len(chain)) - discount * chain, costs), float)
+
+
+def _gain_and_bias(chain: Floats, costs: Floats) -> tuple[Floats, Floats]:
+    limit = _limit(chain)
+    gain = limit @ costs
+    return gain, np.asarray(np.linalg.solve(_outflow(chain) + limit, costs - gain), float)
+
+
+def _outflow(chain: Floats) -> Floats:
+    """I − P, with a diagonal that keeps its digits where a state is almost never left."""
+    moves = chain - np.diag(chain.diagonal())
+    outflow: Floats = np.diag(moves.sum(axis=1)) - moves
+    return outflow
+
+
+def _limit(chain: Floats) -> Floats:
+    """The long-run share of time in each state (a column), from each start (a row)."""
+    from scipy.sparse.csgraph import connected_components
+
+    _, classes = connected_components(chain > 0, connection="strong")
+    leaves = ((chain > 0) & (classes[:, None] != classes)).any(axis=1)
+    transient = np.isin(classes, classes[leaves])
+    outflow, limit = _outflow(chain), np.zeros_like(chain)
+    for recurrent in np.unique(classes[~transient]):
+        block = np.ix_(classes == recurrent, classes == recurrent)
+        balance = outflow[block].T
+        balance[0] = 1  # one balance equation is redundant, and gives way to "the shares sum to 1"
+        limit[block] = np.linalg.solve(balance, np.eye(1, len(balance))[0])
+    limit[transient] = np.linalg.solve(outflow[np.ix_(transient, transient)], chain[transient] @ limit)
+    return limit
