@@ -42,8 +42,13 @@ def list_all(json: Json = False) -> None:
 def simulate(
     model: ModelName,
     policy: Annotated[
-        str | None, Option(metavar="NAME", help="A rule, FILE.py:NAME, or RULE,GROUP=RULE,... for a fab.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="A rule or FILE.py:NAME; RULE,GROUP=RULE,... for a fab; SCHEDULE.csv for cluster tools.",
+        ),
     ] = None,
+    objective: ObjectiveName = None,
     horizon: Horizon = None,
     warmup: Warmup = None,
     replications: Replications = None,
@@ -63,9 +68,8 @@ def simulate(
     from fabgym.scoring.report import describe_task
 
     with output.working("simulating") as progress:
-        task = load_task(
-            model, data=data, horizon=horizon, warmup=warmup, replications=replications, engine=engine
-        )
+        protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
+        task = load_task(model, objective=objective, data=data, engine=engine, **protocol)
         name, chosen = fixed_policy(task, policy)
         score = evaluate(task, chosen, seed=seed, jobs=jobs, progress=progress)
     document = describe_task(task) | {"policy": name, "seed": seed} | score.to_dict()

@@ -114,7 +114,9 @@ class Simulator:
     A family's subclass adds its compiled rollouts, and sets `search` where policies have parameters.
     """
 
-    def __init__(self, task: Task, seed: int, make_env: Callable[..., CompiledEnv[Any]]) -> None:
+    def __init__(
+        self, task: Task, seed: int, make_env: Callable[..., CompiledEnv[Any]], work_cost: float = 1.0
+    ) -> None:
         self.model = task.model
         self.objective = task.objective
         self.rules = task.rules()
@@ -123,6 +125,7 @@ class Simulator:
         self.notes: list[str] = []  # what the agent wants printed under the table
         self._seed = seed
         self._make_env = make_env
+        self._work_cost = work_cost  # of a unit of the environment's work, in the budget's unit
         self._episodes = itertools.count()
         self.rng = np.random.default_rng(self.seed("agent"))  # for the agent's own choices
 
@@ -168,12 +171,12 @@ class _Metered(gym.Wrapper[Any, Any, Any, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         first = self.env.reset(seed=self._search_seed(seed), options=options)
-        self._simulator.budget.spend(self.env.work)
+        self._simulator.budget.spend(self.env.work * self._simulator._work_cost)
         return first
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         transition = self.env.step(action)
-        self._simulator.budget.spend(self.env.work)
+        self._simulator.budget.spend(self.env.work * self._simulator._work_cost)
         return transition
 
     def action_masks(self) -> NDArray[np.bool_]:

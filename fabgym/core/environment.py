@@ -60,8 +60,8 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 4}  # noqa: RUF012
     feature_names: tuple[str, ...]
 
-    _start: ClassVar[Callable[[Any, int], None]]  # staticmethod(kernel)
-    _step: ClassVar[Callable[[Any], None]]
+    _start: ClassVar["staticmethod[[Any, int], None]"]
+    _step: ClassVar["staticmethod[[Any], None]"]
 
     def __init__(self, state: State, checksum: str, strict: bool, render_mode: str | None) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
@@ -77,8 +77,7 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
         super().reset(seed=seed)
-        type(self)._start(self._state, self._episode_seed(seed))
-        _, masked = self._finish_turn()
+        _, masked = self._take_turn(type(self)._start, self._episode_seed(seed))
         return self._state.observation.copy(), self._full_info(masked)
 
     def step(self, action: Any) -> tuple[NDArray[np.float32], float, bool, bool, dict[str, Any]]:
@@ -87,8 +86,7 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
         self._put_action(action)
         reward, masked, self.work = 0.0, False, 0.0
         if self._status == _DECIDING:  # an episode that has ended stays as it is
-            type(self)._step(self._state)
-            reward, masked = self._finish_turn()
+            reward, masked = self._take_turn(type(self)._step)
         terminated, truncated = self._status == _TERMINATED, self._status == _TRUNCATED
         return self._state.observation.copy(), reward, terminated, truncated, self._full_info(masked)
 
@@ -144,15 +142,24 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
     def _resume(self) -> None:
         """Do what the engine paused for."""
 
+    def _explain(self, error: Exception) -> Exception:
+        """The error to raise for one that came out of the engine."""
+        return error
+
     def _episode_seed(self, seed: int | None) -> int:
         return int(self.np_random.integers(2**63)) if seed is None else seed % 2**63
 
-    def _finish_turn(self) -> tuple[float, bool]:
-        self._status, reward, masked, self.work = self._state.turn.item()
-        while self._status == _PAUSED:
-            self._resume()
-            type(self)._step(self._state)
+    def _take_turn(self, first: Callable[..., None], *arguments: int) -> tuple[float, bool]:
+        try:
+            first(self._state, *arguments)
             self._status, reward, masked, self.work = self._state.turn.item()
+            while self._status == _PAUSED:
+                self._resume()
+                type(self)._step(self._state)
+                self._status, reward, masked, self.work = self._state.turn.item()
+        except Exception as error:
+            self._status = None  # the state is half way through an event
+            raise self._explain(error) from None
         return reward, masked
 
     def _full_info(self, masked: bool) -> dict[str, Any]:

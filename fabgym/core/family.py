@@ -10,7 +10,7 @@ from fabgym.core.errors import InputError, unknown
 from fabgym.core.schema import Model, Schema
 from fabgym.core.task import Task
 
-__all__ = ["Family", "TaskEntry", "is_path"]
+__all__ = ["Family", "TaskEntry", "find_model", "is_path"]
 
 M = TypeVar("M", bound=Model)
 
@@ -37,15 +37,19 @@ class Family(Generic[M]):
 
     def model(self, model: Any) -> M:
         """A model of this family from its built-in name, from its path, or as it is."""
-        if isinstance(model, Model) and model.kind == self.kind:
-            return model  # type: ignore[return-value]
-        if not isinstance(model, str | os.PathLike):
-            raise InputError(f"model: should be a {self.kind} model, its name or its path, not {model!r:.60}")
-        if isinstance(model, str) and model in self.models:
-            return self.models[model]()
-        if is_path(model):
-            return self.read(Path(model))
-        raise InputError(unknown(f"{self.kind} model", model, self.models))
+        return find_model(model, self.kind, self.models, self.read)
+
+
+def find_model(model: Any, kind: str, models: Mapping[str, Callable[[], M]], read: Callable[[Path], M]) -> M:
+    if isinstance(model, Model) and model.kind == kind:
+        return model  # type: ignore[return-value]
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"model: should be a {kind} model, its name or its path, not {model!r:.60}")
+    if isinstance(model, str) and model in models:
+        return models[model]()
+    if is_path(model):
+        return read(Path(model))
+    raise InputError(unknown(f"{kind} model", model, models))
 
 
 def is_path(name: str | os.PathLike[str]) -> bool:

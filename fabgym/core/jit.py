@@ -34,10 +34,10 @@ def inner(function: F) -> F:
     return cast(F, register_jitable(**_OPTIONS)(function))
 
 
-def address_of(function: Any, argument_types: tuple[Any, ...]) -> int:
+def address_of(function: Any, signature: Any) -> int:
     """Where a kernel's code is in this process, for a `caller` to jump to."""
-    function.compile(argument_types)
-    compiled = function.overloads[argument_types]
+    function.compile(signature)
+    compiled = function.overloads[getattr(signature, "args", signature)]
     return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
 
 

@@ -13,17 +13,26 @@ Compiled code can't resize a table: it returns to Python, which assigns a longer
 
 import copy
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias, cast
 
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
 from numpy.typing import DTypeLike, NDArray
 
-__all__ = ["Record", "Table", "Tables", "record", "single", "table"]
+__all__ = ["Record", "Table", "Tables", "narrowing", "record", "single", "table"]
 
 Record: TypeAlias = Any
 Table: TypeAlias = NDArray[Any]
@@ -36,6 +45,19 @@ _ENTRY_WORDS = 1 + _MOST_DIMENSIONS  # a directory entry is an address and a sha
 def record(**fields: DTypeLike) -> np.dtype[Any]:
     """A row type whose fields read as attributes. `int` and `float` are 64 bits wide."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def narrowing(view: np.dtype[Any]) -> Callable[[Record], Record]:
+    """Make a compiled function that shows only the first fields of a record: those of `view`."""
+    view_type = from_dtype(view)
+
+    def narrow(_: Any, wide: Any) -> Any:
+        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return builder.bitcast(values[0], context.get_value_type(view_type))
+
+        return (view_type(wide), generate) if wide.members[: len(view_type)] == view_type.members else None
+
+    return cast(Callable[[Record], Record], intrinsic(narrow))
 
 
 @dataclass(frozen=True)

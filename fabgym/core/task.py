@@ -61,6 +61,7 @@ class Task(ABC):
 
     budget_unit: ClassVar[str]
     exact: ClassVar[bool] = False  # whether `score` is free of noise
+    headline: ClassVar[tuple[str, ...]] = ()  # metrics that get a column in a benchmark's table
 
     def __post_init__(self) -> None:
         for name, least in (("budget", 0), ("replications", 1), ("runs", 1)):

@@ -104,7 +104,8 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Score:
 def task_estimate(task: Task, values: Any, fixed: bool = True) -> Estimate:
     """An interval for the values. A fixed policy's exact score needs only one to have no width."""
     found = estimate(values)
-    return Estimate(found.mean, 0.0) if task.exact and fixed and math.isfinite(found.mean) else found
+    certain = task.exact and fixed and found.half_width is None and math.isfinite(found.mean)
+    return Estimate(found.mean, 0.0) if certain else found
 
 
 def _estimates(task: Task, trees: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -57,7 +57,14 @@ class Row:
     def notes(self) -> tuple[str, ...]:
         """What the first run's agent had to say, and the first remarks on a score."""
         remarks = next((run.score.notes for run in self.runs if run.score.notes), ())
-        return (*self.runs[0].notes, *remarks) if self.runs else ()
+        if not self.runs or not self.runs[0].notes:
+            return remarks
+        kpis = ", ".join(f"{name} {value}" for name, value in self.runs[0].score.metrics.items())
+        return (
+            *self.runs[0].notes,
+            *([f"On fresh seeds that policy gives {kpis}."] if kpis else []),
+            *remarks,
+        )
 
 
 def rank(

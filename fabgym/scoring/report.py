@@ -71,11 +71,11 @@ class Report:
         protocol = "exact scores" if task.exact else f"{task.replications} replications"
         searched = any(not run.fixed for row in self.rows for run in row.runs)
         protocol += f", {task.runs} runs of each search" if searched else ""
-        table = plain_table(
-            "rank", "agent", "mean ± 95%", "to best (paired)", "gap", "budget used", text=("agent",)
-        )
+        columns = ("rank", "agent", "mean ± 95%", "to best (paired)", "gap", "budget used", *task.headline)
+        table = plain_table(*columns, text=("agent",))
         for row in self.rows:
-            table.add_row(*map(Text, _row_text(row)))
+            headline = (f"{row.metrics[name]:.4g}" if name in row.metrics else "" for name in task.headline)
+            table.add_row(*map(Text, (*_row_text(row), *headline)))
         notes = [f"{row.agent}: {note}" for row in self.rows for note in (row.error, *row.notes) if note]
         if searched:
             notes.insert(0, f"The budget is {task.budget:,} {task.budget_unit} a run.")
