@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fabgym.core.references import Bounds, Reference
     from fabgym.core.statistics import Estimate
     from fabgym.core.task import Policy, Task
+    from fabgym.fab.custom import rule
     from fabgym.scoring.benchmark import benchmark
     from fabgym.scoring.catalog import load_model, load_task
     from fabgym.scoring.evaluation import Score, evaluate
@@ -38,6 +39,7 @@ __all__ = [
     "evaluate",
     "load_model",
     "load_task",
+    "rule",
 ]
 
 # These load numba, so they wait until they are used.
@@ -46,6 +48,7 @@ _LAZY = {
     "core.references": ("Bounds", "Reference"),
     "core.statistics": ("Estimate",),
     "core.task": ("Policy", "Task"),
+    "fab.custom": ("rule",),
     "scoring.benchmark": ("benchmark",),
     "scoring.catalog": ("load_model", "load_task"),
     "scoring.evaluation": ("Score", "evaluate"),

@@ -1,1 +1,55 @@
-"""The fab family."""
+"""Fabs: products with re-entrant routes over groups of parallel tools."""
+
+from fabgym.core.distributions import Constant, Erlang, Exponential, Gamma, Lognormal, Triangular, Uniform
+from fabgym.fab.catalog import read_fab
+from fabgym.fab.custom import rule
+from fabgym.fab.decision import Decision
+from fabgym.fab.dispatching_rule import Rule
+from fabgym.fab.env import FabEnv
+from fabgym.fab.generator import foundry
+from fabgym.fab.model import (
+    Batch,
+    Conwip,
+    Fab,
+    ListedRelease,
+    Maintenance,
+    Product,
+    QueueTimeLimit,
+    Rework,
+    Step,
+    ToolGroup,
+    WipLot,
+    Workload,
+)
+from fabgym.fab.policies import Dispatch
+from fabgym.fab.rules import RULES
+
+__all__ = [
+    "RULES",
+    "Batch",
+    "Constant",
+    "Conwip",
+    "Decision",
+    "Dispatch",
+    "Erlang",
+    "Exponential",
+    "Fab",
+    "FabEnv",
+    "Gamma",
+    "ListedRelease",
+    "Lognormal",
+    "Maintenance",
+    "Product",
+    "QueueTimeLimit",
+    "Rework",
+    "Rule",
+    "Step",
+    "ToolGroup",
+    "Triangular",
+    "Uniform",
+    "WipLot",
+    "Workload",
+    "foundry",
+    "read_fab",
+    "rule",
+]

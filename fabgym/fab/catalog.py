@@ -1,0 +1,70 @@
+"""Where fabs come from: the built-in ones, TOML files and SMT2020 folders."""
+
+import functools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fabgym.core.errors import InputError, unknown
+from fabgym.core.family import find_model
+from fabgym.core.files import read_toml
+from fabgym.core.sheets import read_sheet
+from fabgym.fab import papers
+from fabgym.fab.generator import foundry
+from fabgym.fab.lcd_shop import LCD_MODELS
+from fabgym.fab.model import Fab
+from fabgym.fab.rules import RULES
+from fabgym.fab.smt2020 import read_smt2020
+
+# The lists that a file may keep in a CSV file beside it, with their required and optional columns.
+_LISTS = {
+    "initial_wip": (("product", "step"), ("due", "count")),
+    "releases": (("product", "time"), ("due", "count")),
+}
+
+
+def read_fab(path: str | os.PathLike[str]) -> Fab:
+    """The fab in a TOML file or an SMT2020 folder."""
+    path = Path(path)
+    if path.is_dir():
+        return read_smt2020(path)
+    data = {"name": path.stem} | read_toml(path)
+    for key, (required, optional) in _LISTS.items():
+        if isinstance(data.get(key), str):
+            data[key] = _read_list(path.parent / data[key], required, optional)
+    fab = Fab.parse(data, path)
+    for name, group in fab.tool_groups.items():
+        for rule in {group.rule, *group.weighted_rules} - {None, *RULES}:
+            raise InputError(f"{path}: tool_groups.{name}: {unknown('rule', rule, RULES)}")
+    return fab
+
+
+def _read_list(path: Path, required: tuple[str, ...], optional: tuple[str, ...]) -> list[dict[str, Any]]:
+    sheet = read_sheet(path, required, (*optional, "lot", "comment"))
+    for column in sheet.other_columns:
+        raise InputError(f"{path}: {unknown('column', column, (*required, *optional, 'lot', 'comment'))}")
+    readers = {"product": "text", "step": "integer", "count": "integer"}
+    return [
+        {
+            name: getattr(row, readers.get(name, "number"))(name)
+            for name in (*required, *filter(row.__getitem__, optional))
+        }
+        for row in sheet.rows
+    ]
+
+
+_MAKERS: dict[str, Callable[[], Fab]] = {
+    "fab1": papers.fab1,
+    "fab2": papers.fab2,
+    "fab2-exponential": papers.fab2_exponential,
+    "fab2-priority": papers.fab2_priority,
+    "minifab": papers.minifab,
+    "foundry": foundry,
+    **LCD_MODELS,
+}
+MODELS: dict[str, Callable[[], Fab]] = {name: functools.cache(make) for name, make in _MAKERS.items()}
+
+
+def load_fab(model: Any) -> Fab:
+    return find_model(model, "fab", MODELS, read_fab)

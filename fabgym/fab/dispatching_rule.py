@@ -1,0 +1,81 @@
+"""A dispatching rule: a function of (lot, group, now) whose least value goes first."""
+
+import dis
+import functools
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from numba import float64, from_dtype
+
+from fabgym.core.jit import address_of
+from fabgym.fab.decision import Decision
+from fabgym.fab.engine.state import GROUP_VIEW, LOT_VIEW, NEXT_FIELDS, SETTLED_FIELDS, TOOL_FIELDS
+
+__all__ = ["Rule"]
+
+RuleFunction: TypeAlias = Callable[[Any, Any, float], Any]
+
+_SIGNATURE = float64(from_dtype(LOT_VIEW), from_dtype(GROUP_VIEW), float64)
+_SETTLED_GROUP_FIELDS = {"index", "tools", "run_target", "load"}
+WHOLE = "*"  # an argument that is used otherwise than to read a field
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """Made by `fabgym.rule`. It is a policy too, for any environment that picks lots."""
+
+    name: str
+    function: RuleFunction
+    compiled: Any  # the function as a numba dispatcher, or None if it is to run as Python
+    scaled: bool = False  # its values lie in [0, 1], so a weighted sum takes them as they are
+
+    def __call__(self, observation: Any, info: dict[str, Any]) -> int:
+        decision = Decision.of(info)
+        return decision.action_for_least(self.values(decision))
+
+    @property
+    def __name__(self) -> str:
+        return self.name
+
+    def __repr__(self) -> str:
+        return f"<rule {self.name}>"
+
+    def __deepcopy__(self, memo: object) -> "Rule":
+        return self
+
+    def values(self, decision: Decision) -> list[float]:
+        function, group = self.compiled or self.function, decision.group
+        return [function(lot, group, decision.now) for lot in decision.queue]
+
+    @functools.cached_property
+    def address(self) -> int:
+        return address_of(self.compiled, _SIGNATURE)
+
+    @functools.cached_property
+    def settled(self) -> bool:
+        """Whether its value stays the same while a lot waits, so that it need be computed only once."""
+        lot, group, now = fields_read(self.function)
+        return lot <= SETTLED_FIELDS.keys() and group <= _SETTLED_GROUP_FIELDS and not now
+
+    @functools.cached_property
+    def record(self) -> tuple[int, bool, bool, bool, bool]:
+        """Its row in the engine, which fills in only the fields that the rule reads."""
+        lot = fields_read(self.function)[0]
+        reads_tool, reads_next = (bool(lot & {WHOLE, *fields}) for fields in (TOOL_FIELDS, NEXT_FIELDS))
+        return self.address, self.settled, reads_tool, reads_next, self.scaled
+
+
+def fields_read(function: RuleFunction) -> list[set[str]]:
+    """The fields that a function reads of each argument, from its bytecode."""
+    code = function.__code__
+    fields: dict[str, set[str]] = {name: set() for name in code.co_varnames[: code.co_argcount]}
+    for this, following in itertools.pairwise(dis.get_instructions(code)):
+        if this.opcode not in dis.haslocal and this.opcode not in dis.hasfree:
+            continue
+        names = this.argval if isinstance(this.argval, tuple) else (this.argval,)  # some load two at once
+        for name in fields.keys() & names:
+            reads_field = following.opname == "LOAD_ATTR" and name not in names[:-1]
+            fields[name].add(following.argval if reads_field else WHOLE)
+    return list(fields.values())

@@ -1,0 +1,1 @@
+"""The compiled event engine. `reference.py` says the same in plain SimPy."""

@@ -1,0 +1,211 @@
+"""The event loop: from one decision to the next."""
+
+import math
+from enum import IntEnum
+
+from fabgym.core.calendar import pop
+from fabgym.core.jit import inner
+from fabgym.core.streams import stream
+from fabgym.fab.engine import lots, tools
+from fabgym.fab.engine.dispatch import choose, gather_candidates, launch
+from fabgym.fab.engine.queues import request_dispatch
+from fabgym.fab.engine.score import reset_statistics
+from fabgym.fab.engine.state import NONE, Control, Event, FabState, Stream, decode, schedule
+
+_SLICE = 2_000_000  # units of work between returns to Python, a small part of a second
+
+
+class Stop(IntEnum):
+    DECISION = 0
+    PERIOD = 1
+    HORIZON = 2
+    DRAINED = 3
+    UNSTABLE = 4
+    PAUSE = 5
+
+
+@inner
+def _empty_the_fab(fab: FabState) -> None:
+    for index in range(len(fab.lots)):
+        fab.lots[index].at, fab.lots[index].after = NONE, index + 1 if index + 1 < len(fab.lots) else NONE
+    for group in fab.groups:
+        group.first_lot = group.last_lot = group.first_idle = group.last_idle = NONE
+        group.idle_tools, group.queue, group.work, group.pending = 0, 0, 0.0, False
+    for index in range(len(fab.type_queues)):
+        fab.type_queues[index] = 0
+    reset_statistics(fab, True)
+
+
+@inner
+def begin(fab: FabState, seed: int) -> None:
+    """Go back to time 0."""
+    clock, settings = fab.clock, fab.settings
+    clock.now, clock.seed, clock.gate_load, clock.cost = 0.0, seed, 0.0, 0.0
+    clock.events = clock.free_lot = clock.lots_made = clock.next_listed = clock.sources = clock.moving = 0
+    clock.operations = clock.charged = clock.periods = clock.traced = fab.question.candidates = 0
+    clock.first_held = clock.last_held = clock.first_pending = clock.chosen = fab.question.group = (
+        clock.rule
+    ) = NONE
+    clock.stalled, clock.unstable, clock.warm = False, False, settings.warmup == 0.0
+    _empty_the_fab(fab)
+    schedule(fab, settings.horizon, Event.HORIZON, 0)
+    if not clock.warm:
+        schedule(fab, settings.warmup, Event.WARMUP, 0)
+    if settings.period > 0.0:
+        schedule(fab, 0.0, Event.PERIOD, 0)
+    if len(fab.listed):
+        clock.sources += 1
+        schedule(fab, fab.listed[0].time, Event.LISTED_LOT, 0)
+    for index, product in enumerate(fab.products):
+        product.released = 0
+        if product.interarrival_law != NONE:
+            clock.sources += 1
+            lots.schedule_release(fab, index)
+    for index, plan in enumerate(fab.plans):
+        plan.left, plan.due, plan.done = plan.first, 0, 0
+        if not plan.by_wafers:
+            schedule(fab, plan.first, Event.MAINTENANCE_DUE, index)
+    for index, tool in enumerate(fab.tools):
+        tool.job = tool.earlier_job = tool.setup = tool.job_type = NONE
+        tool.run_left = tool.outage = tool.failures = tool.plans_due = 0
+        tool.idle, tool.failed, tool.intake_until = False, False, NONE
+        tool.key = stream(seed, Stream.FAILURE, index)
+        tools.settle(fab, index)
+        if fab.groups[tool.group].failure_law != NONE:
+            tools.schedule_failure(fab, index)
+
+
+@inner
+def _move_on(fab: FabState, first: int) -> None:
+    """Send the lots of a finished job or hold on their way."""
+    index = first
+    while index != NONE:
+        partner = fab.lots[index].partner
+        source = fab.groups[fab.steps[fab.lots[index].at].group].place
+        if lots.end_step(fab, index) and lots.travel(fab, index, source):
+            lots.arrive(fab, index)
+        index = partner
+
+
+@inner
+def _handle(fab: FabState, event: int, subject: int) -> None:
+    now, tool, leaving, arriving = fab.clock.now, NONE, NONE, NONE
+    if event == Event.JOB_END:
+        if fab.lots[subject].until > now:  # a repair held it up
+            schedule(fab, fab.lots[subject].until, Event.JOB_END, subject)
+        else:
+            tool, leaving = tools.end_job(fab, subject), subject
+    elif event == Event.ARRIVAL:
+        fab.clock.moving -= 1
+        arriving = subject
+    elif event == Event.INTAKE_FREE:
+        if fab.tools[subject].intake_until > now:
+            schedule(fab, fab.tools[subject].intake_until, Event.INTAKE_FREE, subject)
+        else:
+            tool, fab.tools[subject].intake_until = subject, NONE
+    elif event == Event.RELEASE:
+        lots.release(fab, subject)
+    elif event == Event.HOLD_END:
+        leaving = subject
+    elif event == Event.FAILURE:
+        tool, fab.tools[subject].failed = subject, True
+    elif event == Event.TOOL_UP:
+        tool = subject
+        tools.come_up(fab, tool)
+    elif event == Event.MAINTENANCE_DUE:
+        tool = tools.fall_due(fab, subject)
+    elif event == Event.LISTED_LOT:
+        arriving = lots.release_listed(fab)
+    else:
+        fab.clock.warm = True
+        reset_statistics(fab, False)
+    if tool != NONE:
+        tools.settle(fab, tool)
+    if arriving != NONE:
+        lots.arrive(fab, arriving)
+    _move_on(fab, leaving)
+
+
+@inner
+def _dispatch(fab: FabState) -> bool:
+    """Start one job at the first group that is waiting to dispatch. Says whether the agent must decide."""
+    clock = fab.clock
+    group = fab.groups[clock.first_pending]
+    clock.first_pending, group.pending = group.next_pending, False
+    tool, first, clock.chosen = clock.tool, clock.chosen, NONE
+    if first == NONE:
+        asks = group.controlled and fab.settings.control == Control.LOT
+        tool, count = group.first_idle, 0
+        while tool != NONE:
+            count = gather_candidates(
+                fab, group, tool, 1 if group.settled and not asks else len(fab.candidates)
+            )
+            if count or not group.particular:
+                break
+            tool = fab.tools[tool].after
+        if count == 0:
+            return False
+        if asks and (count > 1 or (group.may_wait and not clock.stalled)):
+            fab.question.group, clock.tool, fab.question.candidates = group.index, tool, count
+            return True
+        first = choose(fab, group, tool, count)
+    launch(fab, group, tool, first)
+    request_dispatch(fab, group)
+    return False
+
+
+@inner
+def _is_stalled(fab: FabState) -> bool:
+    """Whether every lot waits, and no other can come to its aid."""
+    clock = fab.clock
+    if clock.moving or clock.stalled or fab.wip.level == 0:
+        return False
+    return bool(clock.sources == 0 or not lots.gate_is_open(fab))
+
+
+@inner
+def _needs_room(fab: FabState) -> bool:
+    trace_is_full = fab.settings.tracing and fab.clock.traced + fab.settings.largest_batch > len(fab.trace)
+    return bool(fab.clock.free_lot == NONE or trace_is_full)
+
+
+@inner
+def advance(fab: FabState) -> Stop:
+    """Within an instant: the events, then releases through the gate, then dispatching."""
+    clock, settings = fab.clock, fab.settings
+    work = 0
+    while work < _SLICE and not _needs_room(fab):
+        work += 1
+        if fab.calendar[0].time <= clock.now:
+            event, subject = decode(fab.calendar[0].code)
+            if event == Event.HORIZON:
+                return Stop.HORIZON
+            pop(fab.calendar, clock.events)
+            clock.events -= 1
+            if event == Event.PERIOD:
+                clock.periods += 1
+                schedule(fab, clock.periods * settings.period, Event.PERIOD, 0)
+                return Stop.PERIOD
+            _handle(fab, event, subject)
+        elif fab.wip.level > settings.wip_limit:
+            clock.unstable = True
+            return Stop.UNSTABLE
+        elif (clock.first_held != NONE or settings.closed) and lots.gate_is_open(fab):
+            if clock.first_held == NONE:
+                lots.release(fab, lots.next_in_mix(fab))
+            index = lots.admit(fab)
+            if lots.travel(fab, index, NONE):
+                lots.arrive(fab, index)
+        elif clock.first_pending != NONE:
+            work += fab.groups[clock.first_pending].queue >> 2
+            if _dispatch(fab):
+                return Stop.DECISION
+        elif _is_stalled(fab):
+            clock.stalled = True
+            for index in range(len(fab.groups) - 1, -1, -1):
+                request_dispatch(fab, fab.groups[index])
+        elif fab.wip.level == 0 and clock.sources == 0 and settings.horizon == math.inf:
+            return Stop.DRAINED
+        else:
+            clock.now = fab.calendar[0].time
+    return Stop.PAUSE

@@ -1,0 +1,69 @@
+"""Giving a state another future: new streams, and new ends for whatever is under way."""
+
+from fabgym.core.calendar import push
+from fabgym.core.distributions import draw_beyond
+from fabgym.core.jit import inner, kernel
+from fabgym.core.streams import stream
+from fabgym.fab.engine.state import NONE, Event, FabState, Outage, Stream, decode
+from fabgym.fab.engine.tools import delay_work
+
+
+@inner
+def _change(fab: FabState, law: int, drawn: float, left: float, key: int) -> float:
+    """How much longer a time is when drawn again, given only that it has not yet passed."""
+    return max(draw_beyond(fab.laws[law], drawn - left, key) - drawn, -left)
+
+
+@inner
+def _redraw_lot(fab: FabState, event: int, index: int, key: int) -> float:
+    lot = fab.lots[index]
+    step, resumes = fab.steps[lot.at], fab.clock.now
+    if event == Event.JOB_END and fab.tools[lot.tool].outage == Outage.REPAIR:
+        resumes = fab.tools[lot.tool].up_at
+    factor = lot.wafers if event != Event.ARRIVAL and step.per_wafer and not step.cascade_interval else 1
+    change = _change(fab, lot.law, lot.drawn, (lot.until - resumes) / factor, key)
+    lot.drawn, lot.until = lot.drawn + change, max(lot.until + factor * change, resumes)
+    return float(lot.until)
+
+
+@inner
+def _redraw(fab: FabState, time: float, event: int, subject: int, key: int) -> float:
+    """An event's new time."""
+    now = fab.clock.now
+    if event == Event.JOB_END or event == Event.HOLD_END or event == Event.ARRIVAL:
+        return _redraw_lot(fab, event, subject, key)
+    if event == Event.RELEASE and fab.products[subject].drawn != NONE:
+        product = fab.products[subject]
+        change = _change(fab, product.interarrival_law, product.drawn, time - now, key)
+        product.drawn, product.next_at = product.drawn + change, max(time + change, now)
+        return float(product.next_at)
+    if event == Event.FAILURE:
+        tool = fab.tools[subject]
+        change = _change(fab, fab.groups[tool.group].failure_law, tool.failure_drawn, time - now, key)
+        tool.failure_drawn, tool.fail_at = tool.failure_drawn + change, max(time + change, now)
+        return float(tool.fail_at)
+    if event == Event.TOOL_UP:
+        return float(fab.tools[subject].up_at)
+    return float(fab.tools[subject].intake_until) if event == Event.INTAKE_FREE else time
+
+
+@kernel
+def reseed(fab: FabState, seed: int) -> None:
+    clock = fab.clock
+    clock.seed = seed
+    for lot in fab.lots:
+        lot.key = 0 if lot.at == NONE else stream(seed, Stream.LOT, lot.identity)
+    for index, tool in enumerate(fab.tools):
+        tool.key = stream(seed, Stream.FAILURE, index)
+        if tool.outage != Outage.UP:  # first, since the tool's jobs wait for it
+            key = stream(seed, Stream.REDRAW, -1 - index)
+            change = _change(fab, tool.outage_law, tool.outage_drawn, tool.up_at - clock.now, key)
+            tool.outage_drawn, tool.up_at = tool.outage_drawn + change, max(tool.up_at + change, clock.now)
+            if tool.outage == Outage.REPAIR:
+                delay_work(fab, tool, change)
+    for size in range(clock.events):
+        time, code = fab.calendar[size].time, fab.calendar[size].code
+        event, subject = decode(code)
+        push(fab.calendar, size, _redraw(fab, time, event, subject, stream(seed, Stream.REDRAW, code)), code)
+    for size in range(clock.events, len(fab.calendar)):
+        fab.calendar[size].time = 0.0

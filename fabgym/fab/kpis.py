@@ -1,0 +1,137 @@
+"""The KPIs of a finished run. docs/fab.md defines each."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fabgym.core.tables import Table
+from fabgym.core.task import Outcome
+from fabgym.fab.engine.state import HISTOGRAM_STEP, NONE, FabState, Outage
+from fabgym.fab.protocol import Protocol
+
+STILL_RISING = "WIP was still rising at the horizon: the fab may be unstable, or the run too short."
+
+
+def measure(protocol: Protocol, state: FabState, seconds: float = 0.0) -> Outcome:
+    fab, clock = protocol.fab, state.clock
+    window = clock.now - (protocol.warmup if clock.warm else 0.0)
+    everything = np.ones(len(fab.products), bool)
+    metrics = _lot_kpis(state, everything, window) | _fab_kpis(state, window)
+    priorities = state.products["priority"]
+    breakdowns = {
+        "products": {
+            name: _lot_kpis(state, np.arange(len(everything)) == index, window)
+            for index, name in enumerate(fab.products)
+        },
+        "tool_groups": _group_kpis(list(fab.tool_groups), state, window),
+        "priorities": {
+            str(level): _lot_kpis(state, priorities == level, window) for level in np.unique(priorities)[::-1]
+        },
+    }
+    value, flag, notes = (
+        protocol.objective.sign * float(clock.cost),
+        None,
+        [STILL_RISING] * _is_rising(state, window),
+    )
+    if clock.unstable:
+        fullest = list(fab.tool_groups)[state.groups["queue"].argmax()]
+        where = (
+            "held back from release" if state.backlog.level > state.groups["queue"].max() else f"at {fullest}"
+        )
+        value, flag = math.nan, "unstable"
+        limit = state.settings.wip_limit
+        notes = [f"Unstable: stopped at time {clock.now:.6g} with WIP above {limit:,}, the most {where}."]
+    metrics.setdefault(protocol.objective.name, value)
+    return Outcome(value, flag, tuple(notes), metrics, breakdowns, int(clock.operations), seconds)
+
+
+def _ratio(part: Any, whole: Any) -> float:
+    return float(part / whole) if whole else math.nan
+
+
+def _integrals(gauges: Any, now: float) -> Any:
+    return np.maximum(gauges["area"] + gauges["level"] * now, 0.0)
+
+
+def _is_rising(state: FabState, window: float) -> bool:
+    """Whether WIP ended far above its mean, having kept a real share of the arrivals."""
+    wip, settings = state.wip.level, state.settings
+    gained = wip - state.totals.first_wip > 0.005 * state.totals.arrivals
+    high = (
+        wip > 1.3 * _ratio(_integrals(state.wip, state.clock.now), window)
+        and wip > 50 + 2 * settings.typical_wip
+    )
+    return bool(settings.endless and settings.warmup and gained and high)
+
+
+def _lot_kpis(state: FabState, products: Table, window: float) -> dict[str, float]:
+    now, tallies = state.clock.now, state.product_tallies[products]
+    inside = state.lots[state.lots["at"] != NONE]
+    inside = inside[products[inside["product"]]]
+    late_since = np.maximum(inside["due"], np.maximum(inside["release"], now - window))
+    finished, timed = tallies["finished"].sum(), tallies["timed"].sum()
+    lots = finished if state.settings.closed else tallies["arrivals"].sum()
+    wip_time = _integrals(state.product_wip[products], now).sum()
+    mean = _ratio(tallies["total"].sum(), timed)
+    variance = _ratio(tallies["squares"].sum() - timed * mean**2, timed - 1) if timed > 1 else math.nan
+    return {
+        "cycle_time": _ratio(wip_time, lots),  # Little's law, so that a lot counts though it never finishes
+        "cycle_time_std": 0.0 if variance < 1e-12 * mean**2 else math.sqrt(variance),
+        "cycle_time_p95": _percentile(state, products, 0.95),
+        "throughput": _ratio(finished, window),
+        "on_time": _ratio(tallies["on_time"].sum(), finished + (inside["due"] < now).sum()),
+        "tardiness": _ratio(tallies["tardiness"].sum() + np.maximum(now - late_since, 0.0).sum(), lots),
+        "wip": _ratio(wip_time, window),
+        "finished_cycle_time": mean,
+    }
+
+
+def _percentile(state: FabState, products: Table, share: float) -> float:
+    tallies = state.product_tallies[products & (state.product_tallies["timed"] > 0)]
+    if not len(tallies):
+        return math.nan
+    counts = state.histograms[products].sum(axis=0)
+    up_to = counts.cumsum()
+    position = np.searchsorted(up_to, share * up_to[-1])
+    within = 1 - (up_to[position] - share * up_to[-1]) / counts[position]
+    value = state.settings.smallest_bin * math.exp((position + within) * HISTOGRAM_STEP)
+    return float(np.clip(value, tallies["least"].min(), tallies["most"].max()))
+
+
+def _fab_kpis(state: FabState, window: float) -> dict[str, float]:
+    """Those that only some fabs have."""
+    kpis = {}
+    if state.groups["setups"].any():
+        kpis["setup_time"] = float(state.totals.setup_time)
+    if not state.groups["focus"].all():
+        kpis["moves"] = float(state.totals.moves)
+    if state.settings.gated:
+        kpis["backlog"] = _ratio(_integrals(state.backlog, state.clock.now), window)
+    if (state.steps["limit_step"] != NONE).any():
+        kpis["queue_time_violations"] = float(state.group_tallies["violations"].sum())
+    return kpis
+
+
+def _group_kpis(names: list[str], state: FabState, window: float) -> dict[str, dict[str, float]]:
+    now, kpis = state.clock.now, {}
+    queued, busy, down = (_integrals(gauges, now) for gauges in (state.queued, state.busy, state.down))
+    for index, name in enumerate(names):
+        group, tally = state.groups[index], state.group_tallies[index]
+        if group.hold:
+            continue
+        tool_time = group.tools * window
+        kpis[name] = {
+            "utilization": _ratio(busy[index], tool_time),
+            "waiting_time": _ratio(queued[index], tally.arrivals),
+            "queue": _ratio(queued[index], window),
+            "availability": 1 - _ratio(down[index].sum(), tool_time),
+            "setup_share": _ratio(tally.setup_time, tool_time),
+            "queue_time_violations": float(tally.violations),
+            "repair_share": _ratio(down[index, Outage.REPAIR], tool_time),
+            "maintenance_share": _ratio(down[index, Outage.MAINTENANCE], tool_time),
+            "moves": float(tally.moves),
+            "jobs": float(tally.jobs),
+            "setups": float(tally.setups),
+        }
+    return kpis

@@ -1,0 +1,374 @@
+"""The fab as plain data. docs/fab-models.md describes each field."""
+
+from collections.abc import Iterable, Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from fabgym.core.distributions import Distribution, Duration
+from fabgym.core.errors import unknown
+from fabgym.core.schema import Count, Integer, Model, Name, Positive, Probability, Schema
+
+__all__ = [
+    "Batch",
+    "Conwip",
+    "Fab",
+    "ListedRelease",
+    "Maintenance",
+    "Product",
+    "QueueTimeLimit",
+    "Rework",
+    "Step",
+    "ToolGroup",
+    "WipLot",
+    "Workload",
+]
+
+ANY_SETUP = "*"
+MOST_TOOLS = 200_000
+MOST_STEPS = 500_000
+MOST_PRODUCTS = 5_000
+MOST_LISTED_LOTS = 2_000_000
+MOST_SETUPS = 2_000  # in one tool group
+
+_Few = Annotated[Count, Field(le=10_000)]
+
+
+class Maintenance(Schema):
+    """Due `every` so long, or `every_wafers`. Tool k of N is first due at `first` * k / N."""
+
+    duration: Distribution
+    every: Positive | None = None
+    every_wafers: Positive | None = None
+    first: Duration | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.every is None) == (self.every_wafers is None):
+            raise ValueError("give either every or every_wafers")
+        if self.every is not None and self.duration.mean >= self.every:
+            raise ValueError(f"it takes {self.duration.mean:g} but is due every {self.every:g}")
+        return self
+
+    @property
+    def interval(self) -> float:
+        return self.every or self.every_wafers or 0.0
+
+    def first_due(self, tool: int, tools: int) -> float:
+        return (self.interval if self.first is None else self.first) * (tool + 1) / tools
+
+
+class ToolGroup(Schema):
+    """Identical tools behind one queue, or a timed hold, where nothing queues."""
+
+    tools: Count = 1
+    hold: bool = False
+    location: Name = "fab"
+    load_time: Duration = 0.0
+    unload_time: Duration = 0.0
+    time_to_failure: Distribution | None = None
+    time_to_repair: Distribution | None = None
+    maintenance: tuple[Maintenance, ...] = ()
+    setup_times: dict[Name, dict[Name, Duration]] = Field(default={})  # from, then to
+    minimum_runs: dict[Name, Count] = Field(default={})
+    wake: Literal["longest-idle", "least-setup"] = "longest-idle"
+    rule: Name | None = None
+    weighted_rules: tuple[Name, ...] = ()
+    run_target: Count = 5
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.time_to_failure is None) != (self.time_to_repair is None):
+            raise ValueError("give both time_to_failure and time_to_repair, or neither")
+        if self.time_to_failure and self.time_to_failure.mean == 0:
+            raise ValueError("time_to_failure should be above 0")
+        if self.hold and (others := self.model_dump(exclude_defaults=True).keys() - {"hold", "location"}):
+            raise ValueError(f"a hold has no {min(others)}")
+        return self
+
+    def changeover_time(self, current: str | None, new: str) -> float:
+        if current == new:
+            return 0.0
+        from_anything = self.setup_times.get(ANY_SETUP, {}).get(new, 0.0)
+        return self.setup_times.get(current or ANY_SETUP, {}).get(new, from_anything)
+
+
+class Batch(Schema):
+    """Limits in lots. Lots at one step of one route batch together, as do those of a named family."""
+
+    maximum: _Few
+    minimum: _Few = 1
+    family: Name | None = None
+    excludes: tuple[Name, ...] = ()  # products that a lot at this step won't share a batch with
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.minimum > self.maximum:
+            raise ValueError(f"minimum ({self.minimum}) is above maximum ({self.maximum})")
+        return self
+
+
+class Rework(Schema):
+    to_step: Count
+    probability: Annotated[Probability, Field(le=0.99)]
+
+
+class QueueTimeLimit(Schema):
+    """The most time from the end of this step to the start of a later one."""
+
+    until_step: Count
+    limit: Duration
+
+
+class Step(Schema):
+    """One visit to a tool group. Steps refer to each other by number, counting from 1."""
+
+    tool_group: Name
+    time: Distribution
+    per: Literal["lot", "wafer"] = "lot"
+    cascade_interval: Positive | None = None
+    batch: Batch | None = None
+    setup: Name | None = None
+    setup_time: Duration | None = None
+    sampling: Probability = 1.0
+    rework: Rework | None = None
+    dedicates: Count | None = None
+    queue_time_limit: QueueTimeLimit | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.batch and (self.per == "wafer" or self.cascade_interval):
+            raise ValueError("a batch has one time, so it can't be per wafer or cascade")
+        if self.setup_time is not None and self.setup is None:
+            raise ValueError("setup_time needs a setup")
+        return self
+
+    def scaling(self, wafers: int) -> tuple[float, float]:
+        """The (factor, offset) that turn a drawn time into a lot's time in process."""
+        units = wafers if self.per == "wafer" else 1
+        return (1, (units - 1) * self.cascade_interval) if self.cascade_interval else (units, 0.0)
+
+
+Route = Annotated[tuple[Step, ...], Field(min_length=1)]
+
+
+def _form_of_route(route: Any) -> str:
+    return "by name" if isinstance(route, str) else "in place"
+
+
+class Product(Schema):
+    """A stream of lots. Its route is given in place, or is the name of one that products share."""
+
+    route: Annotated[
+        Annotated[Route, Tag("in place")] | Annotated[Name, Tag("by name")], Discriminator(_form_of_route)
+    ]
+    priority: Integer = 0
+    wafers: _Few = 25
+    interarrival: Distribution | None = None
+    first_release: Duration | None = None
+    lots_per_release: _Few = 1
+    release_count: Count | None = None
+    share: Positive = 1.0  # of the releases, in a closed loop
+    due_allowance: Distribution | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.interarrival and self.interarrival.mean == 0:
+            raise ValueError("interarrival should be above 0")
+        given = self.model_dump(
+            exclude_defaults=True, include={"first_release", "lots_per_release", "release_count"}
+        )
+        if given and not self.interarrival:
+            raise ValueError(f"{min(given)} needs an interarrival time")
+        return self
+
+
+class WipLot(Schema):
+    """Lots that wait for a step at time 0."""
+
+    product: Name
+    step: Count = 1
+    due: Annotated[float, Field(strict=True)] | None = None
+    count: Count = 1
+
+
+class ListedRelease(Schema):
+    product: Name
+    time: Duration
+    due: Duration | None = None
+    count: Count = 1
+
+
+class Conwip(Schema):
+    """A lot enters while fewer than `wip` are inside."""
+
+    policy: Literal["conwip"] = "conwip"
+    wip: Annotated[Count, Field(le=MOST_LISTED_LOTS)]
+
+
+class Workload(Schema):
+    """A lot enters while the mean work that those inside still have at `tool_group` is below `limit`."""
+
+    policy: Literal["workload"] = "workload"
+    tool_group: Name
+    limit: Positive
+
+
+class Fab(Model):
+    kind: Literal["fab"] = "fab"
+    time_unit: Name = "hour"
+    tool_groups: Annotated[dict[Name, ToolGroup], Field(min_length=1)]
+    products: Annotated[dict[Name, Product], Field(min_length=1, max_length=MOST_PRODUCTS)]
+    routes: dict[Name, Route] = Field(default={})
+    transport: Distribution | None = None
+    transport_between: dict[Name, dict[Name, Distribution]] = Field(default={})  # by location
+    release: Annotated[Conwip | Workload, Field(discriminator="policy")] | None = None
+    initial_wip: tuple[WipLot, ...] = ()
+    releases: tuple[ListedRelease, ...] = ()
+    due_factor: Positive = 3.0
+    horizon: Positive | None = None
+    warmup: Duration | None = None
+    wip_limit: Annotated[Count, Field(le=10 * MOST_LISTED_LOTS)] | None = None
+
+    def route(self, product: str) -> tuple[Step, ...]:
+        route = self.products[product].route
+        return self.routes[route] if isinstance(route, str) else route
+
+    def route_place(self, product: str) -> str:
+        """Where a product's route is written. Products that share a route share its place."""
+        route = self.products[product].route
+        return f"routes.{route}" if isinstance(route, str) else f"products.{product}.route"
+
+    def used_routes(self) -> dict[str, tuple[Step, ...]]:
+        return {self.route_place(product): self.route(product) for product in self.products}
+
+    def steps(self) -> Iterator[Step]:
+        return (step for route in self.used_routes().values() for step in route)
+
+    def transport_time(self, source: str, target: str) -> Distribution | None:
+        start, end = self.tool_groups[source], self.tool_groups[target]
+        usual = None if start.hold or end.hold else self.transport
+        return self.transport_between.get(start.location, {}).get(end.location, usual)
+
+    @property
+    def closed(self) -> bool:
+        """Whether the release policy makes the lots itself, rather than holding back those that arrive."""
+        arrivals = self.releases or any(product.interarrival for product in self.products.values())
+        return self.release is not None and not arrivals
+
+    @property
+    def endless(self) -> bool:
+        return self.closed or any(
+            each.interarrival and not each.release_count for each in self.products.values()
+        )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for name, product in self.products.items():
+            if isinstance(product.route, str):
+                _require(f"products.{name}.route", "route", product.route, self.routes)
+        for place, route in (self.used_routes() | {f"routes.{n}": r for n, r in self.routes.items()}).items():
+            _check_route(self, place, route)
+        _check_sizes(self)
+        _check_setups_and_batches(self)
+        _check_lots(self)
+        locations = {group.location for group in self.tool_groups.values()}
+        for source, targets in self.transport_between.items():
+            for location in (source, *targets):
+                _require("transport_between", "location", location, locations)
+        return self
+
+
+def _require(place: str, what: str, name: str, valid: Iterable[str]) -> None:
+    if name not in valid:
+        raise ValueError(f"{place}: {unknown(what, name, valid)}")
+
+
+def _check_route(fab: Fab, route_place: str, route: tuple[Step, ...]) -> None:
+    limited_until = 0
+    for number, step in enumerate(route, 1):
+        place = f"{route_place}[{number - 1}]"
+        _require(f"{place}.tool_group", "tool group", step.tool_group, fab.tool_groups)
+        if fab.tool_groups[step.tool_group].hold and (
+            step.batch or step.setup or step.dedicates or step.cascade_interval
+        ):
+            raise ValueError(f"{place}: a hold has no batch, setup, dedication or cascade")
+        for product in step.batch.excludes if step.batch else ():
+            _require(f"{place}.batch.excludes", "product", product, fab.products)
+        if step.rework and step.rework.to_step > number:
+            raise ValueError(f"{place}.rework: to_step should be at most this step's number, {number}")
+        if step.dedicates and not (
+            number < step.dedicates <= len(route) and route[step.dedicates - 1].tool_group == step.tool_group
+        ):
+            raise ValueError(
+                f"{place}.dedicates: step {step.dedicates} is not a later step at {step.tool_group}"
+            )
+        if window := step.queue_time_limit:
+            if not number < window.until_step <= len(route):
+                raise ValueError(
+                    f"{place}.queue_time_limit: until_step should be from {number + 1} to {len(route)}"
+                )
+            if number < limited_until:
+                raise ValueError(
+                    f"{place}.queue_time_limit: overlaps the one that runs until step {limited_until}"
+                )
+            limited_until = window.until_step
+    if not any(step.sampling * step.time.mean for step in route):
+        raise ValueError(f"{route_place}: takes no time")
+
+
+def _check_sizes(fab: Fab) -> None:
+    listed = sum(lot.count for lot in fab.initial_wip) + sum(lot.count for lot in fab.releases)
+    for what, size, most in (
+        ("tools", sum(group.tools for group in fab.tool_groups.values()), MOST_TOOLS),
+        ("steps over all products", sum(len(fab.route(product)) for product in fab.products), MOST_STEPS),
+        ("listed lots", listed, MOST_LISTED_LOTS),
+    ):
+        if size > most:
+            raise ValueError(f"it has {size:,} {what}, and the limit is {most:,}")
+
+
+def _check_setups_and_batches(fab: Fab) -> None:
+    setups: dict[str, set[str]] = {name: set() for name in fab.tool_groups}
+    families: dict[tuple[str, str], object] = {}
+    for step in fab.steps():
+        if step.setup:
+            setups[step.tool_group].add(step.setup)
+        if step.batch and step.batch.family:
+            terms = step.time, step.setup, step.batch.minimum, step.batch.maximum
+            if families.setdefault((step.tool_group, step.batch.family), terms) != terms:
+                raise ValueError(
+                    f"the steps of batch family {step.batch.family!r} differ in time, setup or limits"
+                )
+    for name, group in fab.tool_groups.items():
+        if len(setups[name]) > MOST_SETUPS:
+            raise ValueError(
+                f"tool_groups.{name}: has {len(setups[name]):,} setups, and the limit is {MOST_SETUPS:,}"
+            )
+        targets = [target for row in group.setup_times.values() for target in row]
+        for setup in (*(group.setup_times.keys() - {ANY_SETUP}), *targets, *group.minimum_runs):
+            _require(f"tool_groups.{name}", "setup (no step here has it)", setup, setups[name])
+
+
+def _check_lots(fab: Fab) -> None:
+    for index, release in enumerate(fab.releases):
+        _require(f"releases[{index}].product", "product", release.product, fab.products)
+    for index, lot in enumerate(fab.initial_wip):
+        _require(f"initial_wip[{index}].product", "product", lot.product, fab.products)
+        if lot.step > len(fab.route(lot.product)):
+            raise ValueError(
+                f"initial_wip[{index}].step: {lot.product} has only {len(fab.route(lot.product))} steps"
+            )
+    if isinstance(fab.release, Workload):
+        _require(
+            "release.tool_group",
+            "tool group",
+            fab.release.tool_group,
+            {step.tool_group for step in fab.steps()},
+        )
+    if not (
+        fab.release or fab.releases or fab.initial_wip or any(p.interarrival for p in fab.products.values())
+    ):
+        raise ValueError("no lot ever enters: give interarrival, release, releases or initial_wip")
+    if fab.horizon is not None and fab.warmup is not None and fab.warmup >= fab.horizon:
+        raise ValueError(f"warmup: should be below the horizon, {fab.horizon:g}, which includes it")
