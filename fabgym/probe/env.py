@@ -9,9 +9,10 @@ import numpy as np
 
 from fabgym.core.environment import CompiledEnv
 from fabgym.core.errors import InputError
+from fabgym.core.family import find_model
 from fabgym.probe import engine
 from fabgym.probe.engine import FAILED, Prober
-from fabgym.probe.model import ProbeModel
+from fabgym.probe.model import MODELS, ProbeModel, read_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,8 +44,8 @@ class WaferProbeEnv(CompiledEnv[Prober]):
     each die retested. `strict`: a masked action raises.
     """
 
-    _start = staticmethod(engine.start)  # type: ignore[assignment, unused-ignore]
-    _step = staticmethod(engine.step)  # type: ignore[assignment, unused-ignore]
+    _start = staticmethod(engine.start)
+    _step = staticmethod(engine.step)
 
     def __init__(
         self,
@@ -54,9 +55,7 @@ class WaferProbeEnv(CompiledEnv[Prober]):
         strict: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        from fabgym.probe.tasks import FAMILY
-
-        self.model = FAMILY.model(model)
+        self.model = find_model(model, "probe", MODELS, read_model)
         self.horizon = engine.wafer_count("horizon", horizon)
         if not isinstance(retest_price, int | float) or not 0 <= retest_price < math.inf:
             raise InputError(f"retest_price: should be a number of 0 or more, not {retest_price!r}")

@@ -76,3 +76,6 @@ class ProbeModel(Model):
 
 def read_model(path: Path) -> ProbeModel:
     return ProbeModel.parse(read_toml(path), path)
+
+
+MODELS = {"wafer-probe": lambda: read_model(Path(__file__).parent / "models" / "wafer-probe.toml")}

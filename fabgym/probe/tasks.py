@@ -20,7 +20,7 @@ from fabgym.core.task import Objective, Outcome, Policy, Task
 from fabgym.probe.bounds import lagrangian_bound
 from fabgym.probe.engine import FAILED, OVERKILLED, new_prober, probe_wafers, tally, wafer_count
 from fabgym.probe.env import HORIZON, WaferProbeEnv
-from fabgym.probe.model import ProbeModel, read_model
+from fabgym.probe.model import MODELS, ProbeModel, read_model
 from fabgym.probe.policies import Thresholds
 
 OVERKILLS = Objective("overkills", unit="dies a wafer")
@@ -76,11 +76,19 @@ class ProbeTask(Task):
     objective: Objective = OVERKILLS
     budget: int = 200 * FULL_RUN
     replications: int = 40
+    quick_agents: tuple[str, ...] | None = (
+        "never-retest",
+        "always-retest",
+        "random-search",
+        "oo",
+        "ann-ga-oo",
+    )
     horizon: int = HORIZON  # wafers in a scoring replication
     # The search's penalty starts this share below the limit, so that noise seldom hides an excess.
     margin: float = 0.03
 
     budget_unit = "wafers"
+    headline = ("retests",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -154,19 +162,15 @@ def _task_for(model: ProbeModel, objective: str | None = None) -> ProbeTask:
     return ProbeTask(name=model.name, model=model)
 
 
-def _wafer_probe() -> ProbeModel:
-    return read_model(Path(__file__).parent / "models" / "wafer-probe.toml")
-
-
 FAMILY = Family(
     kind="probe",
     read=read_model,
     task_for=_task_for,
-    models={"wafer-probe": _wafer_probe},
+    models=MODELS,
     tasks={
         "wafer-probe": TaskEntry(
             "Fewest overkills under a retest limit, on wafers of 200 dies with 12 bins",
-            lambda: _task_for(_wafer_probe()),
+            lambda: _task_for(MODELS["wafer-probe"]()),
         )
     },
     rules={
