@@ -1,5 +1,6 @@
 """The command line: argument parsing and printing. A command imports what it needs when it runs."""
 
+import io
 import sys
 import warnings
 
@@ -10,6 +11,8 @@ __all__ = ["main"]
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # names come in any script, whatever the locale
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     show_others = warnings.showwarning
     shown: set[str] = set()
 

@@ -1,6 +1,6 @@
 """The event calendar: a binary heap. Events at one instant come in the order of their codes."""
 
-from fabgym.core.jit import inner
+from fabgym.core.jit import hot, inner
 from fabgym.core.tables import Table, record
 
 __all__ = ["EVENT", "pop", "push"]
@@ -13,7 +13,7 @@ def _precedes(time: float, code: int, other_time: float, other_code: int) -> boo
     return (time < other_time) | ((time == other_time) & (code < other_code))  # no branch to mispredict
 
 
-@inner
+@hot
 def push(heap: Table, size: int, time: float, code: int) -> None:
     """Add an event to a heap of `size` events."""
     hole = size
@@ -26,7 +26,7 @@ def push(heap: Table, size: int, time: float, code: int) -> None:
     heap[hole].time, heap[hole].code = time, code
 
 
-@inner
+@hot
 def pop(heap: Table, size: int) -> None:
     """Remove the first of `size` events."""
     last = size - 1

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 
 from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 
-from fabgym.core.jit import inner, kernel
+from fabgym.core.jit import hot, inner, kernel
 from fabgym.core.schema import Count, Number, Schema
 from fabgym.core.streams import exponential, normal, substream, uniform
 from fabgym.core.tables import Record, record
@@ -210,7 +210,7 @@ def _standard_gamma(key: int, shape: float) -> float:
         count += 2
 
 
-@inner
+@hot
 def _standard(kind: int, shape: float, key: int, count: int) -> float:
     if kind == _Kind.ERLANG:
         phases, product = substream(key, count), 1.0

@@ -1,4 +1,4 @@
-"""How fabgym compiles: two decorators over numba, with a disk cache that notices edits to callees."""
+"""How fabgym compiles: three decorators over numba, with a disk cache that notices edits to callees."""
 
 import contextlib
 import functools
@@ -13,7 +13,7 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import intrinsic, register_jitable
 
-__all__ = ["address_of", "caller", "inner", "kernel"]
+__all__ = ["address_of", "caller", "hot", "inner", "kernel"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,6 +32,11 @@ def kernel(function: F) -> F:
 def inner(function: F) -> F:
     """Compile a function into the kernels that call it. Called from Python, it runs as Python."""
     return cast(F, register_jitable(**_OPTIONS)(function))
+
+
+def hot(function: F) -> F:
+    """Like `inner`, but always copied into its caller: for the steps of an engine's innermost loop."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def address_of(function: Any, signature: Any) -> int:

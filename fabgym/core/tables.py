@@ -13,6 +13,7 @@ Compiled code can't resize a table: it returns to Python, which assigns a longer
 
 import copy
 import hashlib
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeAlias, cast
@@ -25,6 +26,7 @@ from numba.extending import (
     NativeValue,
     infer_getattr,
     intrinsic,
+    lower_builtin,
     lower_getattr_generic,
     models,
     register_model,
@@ -130,14 +132,40 @@ class Tables:
         setattr(self, name, longer)
 
 
+class _RowsType(types.Array):  # type: ignore[misc]
+    """A table of records. A negative index is out of bounds, which saves a test at every access."""
+
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(dtype, 1, "C", name=f"rows({dtype})")
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        return "rows", self.dtype
+
+
+register_model(_RowsType)(models.ArrayModel)
+
+
+@lower_builtin(operator.getitem, _RowsType, types.Integer)  # type: ignore[untyped-decorator]
+def _read_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    rows = context.make_array(signature.args[0])(context, builder, values[0])
+    index = context.cast(builder, values[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        with builder.if_then(builder.icmp_unsigned(">=", index, rows.nitems), likely=False):
+            context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
+    return builder.gep(rows.data, [index], inbounds=True)
+
+
+def _member_type(slot: _Slot) -> Any:
+    element = from_dtype(slot.dtype)
+    if slot.dimensions == 1 and slot.dtype.names:
+        return _RowsType(element)
+    return types.Array(element, slot.dimensions, "C") if slot.dimensions else element
+
+
 class _TablesType(types.Type):  # type: ignore[misc]
     def __init__(self, name: str, slots: dict[str, _Slot]) -> None:
-        self.members = {
-            member: types.Array(from_dtype(slot.dtype), slot.dimensions, "C")
-            if slot.dimensions
-            else from_dtype(slot.dtype)
-            for member, slot in slots.items()
-        }
+        self.members = {member: _member_type(slot) for member, slot in slots.items()}
         layout = hashlib.sha256(repr(self.members).encode()).hexdigest()[:12]
         super().__init__(f"{name}_{layout}")
 

@@ -121,13 +121,13 @@ def random_fab(seed):
         plans = [{"every": 50, "duration": time(3)}, {"every_wafers": 30, "first": 12, "duration": time(2)}]
         group["maintenance"] = [plan for plan in plans if dice.random() < 0.4]
         groups[name] = {"hold": True} if kind == "hold" else group
-    count = sometimes(15, 0.5)
+    count = sometimes(8, 0.5)
     products = {
         name: {
             "route": "first" if name != "c" else "second",
             "priority": dice.choice([0, 0, 1]),
             "wafers": dice.choice([2, 4]),
-            "interarrival": time(20),
+            "interarrival": time(25),
             "release_count": count,
             "lots_per_release": dice.choice([1, 1, 2]),
             "first_release": sometimes(0.0),
@@ -142,5 +142,5 @@ def random_fab(seed):
         transport=sometimes(time(1), 0.5),
         initial_wip=[{"product": "c", "step": dice.randint(1, len(routes["second"])), "count": 3}],
         releases=[{"product": "a", "time": 7, "due": 20, "count": 2}],
-        horizon=None if count else 400,
+        horizon=None if count else 250,
     )

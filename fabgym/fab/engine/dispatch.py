@@ -2,7 +2,7 @@
 
 import math
 
-from fabgym.core.jit import inner
+from fabgym.core.jit import hot, inner
 from fabgym.core.tables import Record, Table
 from fabgym.fab.engine.queues import apply_rule
 from fabgym.fab.engine.state import NONE, FabState
@@ -58,7 +58,7 @@ def _can_start(fab: FabState, group: Record, tool: int, index: int) -> bool:
     return bool(not step.choosy or 1 + _gather_partners(fab, group, tool, index) >= step.batch_minimum)
 
 
-@inner
+@hot
 def gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> int:
     """List in `candidates` the lots that the tool can start, of the highest priority among them."""
     count, index = 0, group.first_lot
@@ -125,7 +125,7 @@ def _best(fab: FabState, lots: Table, start: int, count: int) -> int:
     return best
 
 
-@inner
+@hot
 def choose(fab: FabState, group: Record, tool: int, count: int) -> int:
     """The candidate that the group's rule picks."""
     if count == 1:
@@ -163,7 +163,7 @@ def _least_setup_tool(fab: FabState, group: Record, tool: int, first: int) -> in
     return tool
 
 
-@inner
+@hot
 def launch(fab: FabState, group: Record, tool: int, first: int) -> None:
     """Start the lot that was chosen for a tool."""
     if group.least_setup:

@@ -4,7 +4,7 @@ import math
 from enum import IntEnum
 
 from fabgym.core.calendar import pop
-from fabgym.core.jit import inner
+from fabgym.core.jit import hot, inner
 from fabgym.core.streams import stream
 from fabgym.fab.engine import lots, tools
 from fabgym.fab.engine.dispatch import choose, gather_candidates, launch
@@ -22,6 +22,12 @@ class Stop(IntEnum):
     DRAINED = 3
     UNSTABLE = 4
     PAUSE = 5
+
+
+class _Stage(IntEnum):
+    LEAVING = 0
+    ENTERING = 1
+    ARRIVING = 2
 
 
 @inner
@@ -75,29 +81,35 @@ def begin(fab: FabState, seed: int) -> None:
             tools.schedule_failure(fab, index)
 
 
-@inner
-def _move_on(fab: FabState, first: int) -> None:
-    """Send the lots of a finished job or hold on their way."""
+@hot
+def _move(fab: FabState, first: int, stage: _Stage) -> None:
+    """Take a lot, or those of a finished batch, as far as they get at this instant."""
     index = first
     while index != NONE:
-        partner = fab.lots[index].partner
-        source = fab.groups[fab.steps[fab.lots[index].at].group].place
-        if lots.end_step(fab, index) and lots.travel(fab, index, source):
+        lot = fab.lots[index]
+        partner, source, there = NONE, NONE, True
+        if stage == _Stage.LEAVING:
+            partner, source = lot.partner, fab.groups[fab.steps[lot.at].group].place
+            there = lots.end_step(fab, index)
+        if there and stage != _Stage.ARRIVING:
+            there = lots.travel(fab, index, source)
+        if there:
             lots.arrive(fab, index)
         index = partner
 
 
-@inner
-def _handle(fab: FabState, event: int, subject: int) -> None:
-    now, tool, leaving, arriving = fab.clock.now, NONE, NONE, NONE
+@hot
+def _handle(fab: FabState, event: int, subject: int) -> tuple[int, _Stage]:
+    """Gives the lot that the event has set moving, if any."""
+    now, tool, lot, stage = fab.clock.now, NONE, NONE, _Stage.LEAVING
     if event == Event.JOB_END:
         if fab.lots[subject].until > now:  # a repair held it up
             schedule(fab, fab.lots[subject].until, Event.JOB_END, subject)
         else:
-            tool, leaving = tools.end_job(fab, subject), subject
+            tool, lot = tools.end_job(fab, subject), subject
     elif event == Event.ARRIVAL:
         fab.clock.moving -= 1
-        arriving = subject
+        lot, stage = subject, _Stage.ARRIVING
     elif event == Event.INTAKE_FREE:
         if fab.tools[subject].intake_until > now:
             schedule(fab, fab.tools[subject].intake_until, Event.INTAKE_FREE, subject)
@@ -106,7 +118,7 @@ def _handle(fab: FabState, event: int, subject: int) -> None:
     elif event == Event.RELEASE:
         lots.release(fab, subject)
     elif event == Event.HOLD_END:
-        leaving = subject
+        lot = subject
     elif event == Event.FAILURE:
         tool, fab.tools[subject].failed = subject, True
     elif event == Event.TOOL_UP:
@@ -115,18 +127,16 @@ def _handle(fab: FabState, event: int, subject: int) -> None:
     elif event == Event.MAINTENANCE_DUE:
         tool = tools.fall_due(fab, subject)
     elif event == Event.LISTED_LOT:
-        arriving = lots.release_listed(fab)
+        lot, stage = lots.release_listed(fab), _Stage.ARRIVING
     else:
         fab.clock.warm = True
         reset_statistics(fab, False)
     if tool != NONE:
         tools.settle(fab, tool)
-    if arriving != NONE:
-        lots.arrive(fab, arriving)
-    _move_on(fab, leaving)
+    return lot, stage
 
 
-@inner
+@hot
 def _dispatch(fab: FabState) -> bool:
     """Start one job at the first group that is waiting to dispatch. Says whether the agent must decide."""
     clock = fab.clock
@@ -175,7 +185,7 @@ def advance(fab: FabState) -> Stop:
     clock, settings = fab.clock, fab.settings
     work = 0
     while work < _SLICE and not _needs_room(fab):
-        work += 1
+        work, lot, stage = work + 1, NONE, _Stage.ENTERING
         if fab.calendar[0].time <= clock.now:
             event, subject = decode(fab.calendar[0].code)
             if event == Event.HORIZON:
@@ -186,16 +196,14 @@ def advance(fab: FabState) -> Stop:
                 clock.periods += 1
                 schedule(fab, clock.periods * settings.period, Event.PERIOD, 0)
                 return Stop.PERIOD
-            _handle(fab, event, subject)
+            lot, stage = _handle(fab, event, subject)
         elif fab.wip.level > settings.wip_limit:
             clock.unstable = True
             return Stop.UNSTABLE
         elif (clock.first_held != NONE or settings.closed) and lots.gate_is_open(fab):
             if clock.first_held == NONE:
                 lots.release(fab, lots.next_in_mix(fab))
-            index = lots.admit(fab)
-            if lots.travel(fab, index, NONE):
-                lots.arrive(fab, index)
+            lot = lots.admit(fab)
         elif clock.first_pending != NONE:
             work += fab.groups[clock.first_pending].queue >> 2
             if _dispatch(fab):
@@ -208,4 +216,5 @@ def advance(fab: FabState) -> Stop:
             return Stop.DRAINED
         else:
             clock.now = fab.calendar[0].time
+        _move(fab, lot, stage)
     return Stop.PAUSE

@@ -3,7 +3,7 @@
 import math
 
 from fabgym.core.distributions import draw
-from fabgym.core.jit import inner
+from fabgym.core.jit import hot, inner
 from fabgym.core.streams import stream, uniform
 from fabgym.core.tables import Record
 from fabgym.fab.engine.queues import enqueue
@@ -176,14 +176,14 @@ def _take_up_step(fab: FabState, lot: Record) -> None:
     lot.load = ahead.load
 
 
-@inner
+@hot
 def _start_timer(fab: FabState, lot: Record, law: int, kind: Draw) -> float:
     lot.law, lot.drawn = law, draw(fab.laws[law], lot.key, draw_number(lot, kind))
     fab.clock.moving += 1
     return float(lot.drawn)
 
 
-@inner
+@hot
 def travel(fab: FabState, index: int, source: int) -> bool:
     """Send a lot from a place to the first step, from its own on, that sampling picks.
 
@@ -214,7 +214,7 @@ def begin_step(fab: FabState, lot: Record, step: Record) -> None:
         lot.limit_step = NONE
 
 
-@inner
+@hot
 def arrive(fab: FabState, index: int) -> None:
     lot = fab.lots[index]
     step = fab.steps[lot.at]
@@ -249,7 +249,7 @@ def _trace_step(fab: FabState, lot: Record, group: int) -> None:
     row.arrival, row.start, row.setup, row.end = lot.arrival, lot.started, lot.setup_time, fab.clock.now
 
 
-@inner
+@hot
 def end_step(fab: FabState, index: int) -> bool:
     """Book a lot's step as done, and turn it to the next. Says whether it has one."""
     lot = fab.lots[index]

@@ -4,7 +4,7 @@ import math
 
 from numba import float64
 
-from fabgym.core.jit import caller, inner
+from fabgym.core.jit import caller, hot, inner
 from fabgym.core.tables import Record, narrowing
 from fabgym.fab.engine.state import GROUP_VIEW, LOT_VIEW, NONE, FabState, link_after, shift, unlink
 
@@ -13,7 +13,7 @@ _group_view = narrowing(GROUP_VIEW)
 _call_rule = caller(float64)
 
 
-@inner
+@hot
 def apply_rule(fab: FabState, rule: int, lot: Record, group: Record) -> float:
     fab.clock.rule, fab.clock.ruled_lot = rule, lot.number
     value: float = _call_rule(fab.rules[rule].address, (lot_view(lot), _group_view(group), fab.clock.now))
@@ -23,7 +23,7 @@ def apply_rule(fab: FabState, rule: int, lot: Record, group: Record) -> float:
     return value
 
 
-@inner
+@hot
 def request_dispatch(fab: FabState, group: Record) -> None:
     """Have the group dispatch, once all else at this instant has happened. Groups go in the model's order."""
     if group.pending or group.idle_tools == 0 or group.queue == 0:
@@ -47,7 +47,7 @@ def _goes_before(lot: Record, other: Record) -> bool:
     return bool(lot.arrival < other.arrival or (lot.arrival == other.arrival and lot.number < other.number))
 
 
-@inner
+@hot
 def _insert(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
     lot.rank = apply_rule(fab, fab.terms[group.first_term].rule, lot, group) if group.settled else 0.0
@@ -57,7 +57,7 @@ def _insert(fab: FabState, group: Record, index: int) -> None:
     group.first_lot, group.last_lot = link_after(fab.lots, index, before, group.first_lot, group.last_lot)
 
 
-@inner
+@hot
 def enqueue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
     _insert(fab, group, index)
@@ -68,7 +68,7 @@ def enqueue(fab: FabState, group: Record, index: int) -> None:
     request_dispatch(fab, group)
 
 
-@inner
+@hot
 def dequeue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
     group.first_lot, group.last_lot = unlink(fab.lots, index, group.first_lot, group.last_lot)

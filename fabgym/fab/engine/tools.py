@@ -3,7 +3,7 @@
 import math
 
 from fabgym.core.distributions import draw
-from fabgym.core.jit import inner
+from fabgym.core.jit import hot, inner
 from fabgym.core.streams import stream
 from fabgym.core.tables import Record
 from fabgym.fab.engine.lots import begin_step, time_in_process
@@ -38,7 +38,7 @@ def setup_time(fab: FabState, group: Record, tool: Record, step: Record) -> floa
     return changeover_time(fab, group, tool, step) if step.setup_time == NONE else float(step.setup_time)
 
 
-@inner
+@hot
 def _make_idle(fab: FabState, index: int) -> None:
     tool = fab.tools[index]
     group = fab.groups[tool.group]
@@ -114,7 +114,7 @@ def _begin_maintenance(fab: FabState, index: int) -> None:
     _go_down(fab, index, Outage.MAINTENANCE, plan.law, duration)
 
 
-@inner
+@hot
 def settle(fab: FabState, index: int) -> None:
     """Put a tool to whatever is next for it: repair, maintenance or the wait for a lot."""
     tool = fab.tools[index]
@@ -194,7 +194,7 @@ def _set_up(fab: FabState, group: Record, tool: Record, step: Record) -> float:
     return time
 
 
-@inner
+@hot
 def start_job(fab: FabState, group: Record, index: int, first: int) -> None:
     """Start a lot, and the partners linked to it, on a tool."""
     tool, lead, clock = fab.tools[index], fab.lots[first], fab.clock

@@ -1,5 +1,6 @@
 """Which lots start next at a tool group, and on which tool."""
 
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -56,9 +57,8 @@ class Dispatcher:
         if in_queue_order and not (len(terms) == 1 and terms[0][0].settled):
             terms = ()
         for rule, weight in terms if len(lots) > 1 else ():
-            values = [
-                rule.function(self.lot_view(tool, lot), self.group_view(tool.group), self.now) for lot in lots
-            ]
+            group = self.group_view(tool.group)
+            values = [rule.function(_LotView(self, tool, lot), group, self.now) for lot in lots]
             least, most = (0.0, 1.0) if rule.scaled or len(terms) == 1 else (min(values), max(values))
             for lot, value in zip(lots, values, strict=True):
                 scores[lot] += weight * ((value - least) / (most - least)) if most > least else 0.0
@@ -71,35 +71,12 @@ class Dispatcher:
         )
         return sum(stays)
 
+    def smoothed_release(self, lot: Lot) -> float:
+        released_before = lot.number - 1 - sum(each.count for each in self.fab.initial_wip)
+        return lot.release if lot.initial else released_before * (1 / self.analysis.rate)
+
     def work(self, group: Group) -> float:
         return sum(process_time(self.fab, lot.step, lot.wafers) for lot in group.queue)
-
-    def lot_view(self, tool: Tool, lot: Lot) -> Any:
-        ahead = lot.route[lot.position :]
-        following = self.groups[ahead[1].tool_group] if len(ahead) > 1 else None
-        released_before = lot.number - 1 - sum(each.count for each in self.fab.initial_wip)
-        return SimpleNamespace(
-            **{
-                name: getattr(lot, name)
-                for name in ("number", "priority", "wafers", "release", "due", "arrival")
-            },
-            product=list(self.fab.products).index(lot.product),
-            step=lot.position + 1,
-            steps_left=len(ahead),
-            process_time=process_time(self.fab, lot.step, lot.wafers),
-            remaining_time=sum(
-                step.sampling * process_time(self.fab, step, lot.wafers) for step in reversed(ahead)
-            ),
-            planned_age=self.planned_age(lot),
-            smoothed_release=lot.release if lot.initial else released_before * (1 / self.analysis.rate),
-            random=lot.chance(Draw.RANDOM_RULE),
-            setup_time=tool.setup_time(lot.step),
-            changeover_time=tool.changeover_time(lot.step),
-            same_type=lot.step.setup == tool.setup if lot.step.setup else lot.job_type == tool.job_type,
-            type_queue=sum(other.job_type == lot.job_type for other in tool.group.queue),
-            next_queue=len(following.queue) if following else 0,
-            next_work=self.work(following) / following.model.tools if following else 0.0,
-        )
 
     def group_view(self, group: Group) -> Any:
         return SimpleNamespace(
@@ -111,6 +88,38 @@ class Dispatcher:
             work=self.work(group),
             load=self.analysis.loads[group.name],
         )
+
+
+class _LotView:
+    """What a rule may read of a lot, each worked out when it is read."""
+
+    def __init__(self, dispatcher: Dispatcher, tool: Tool, lot: Lot) -> None:
+        fab, ahead = dispatcher.fab, lot.route[lot.position :]
+        following = dispatcher.groups[ahead[1].tool_group] if len(ahead) > 1 else None
+        self._lot = lot
+        self._fields: dict[str, Callable[[], object]] = {
+            "product": lambda: list(fab.products).index(lot.product),
+            "step": lambda: lot.position + 1,
+            "steps_left": lambda: len(ahead),
+            "process_time": lambda: process_time(fab, lot.step, lot.wafers),
+            "remaining_time": lambda: sum(
+                each.sampling * process_time(fab, each, lot.wafers) for each in ahead[::-1]
+            ),
+            "planned_age": lambda: dispatcher.planned_age(lot),
+            "smoothed_release": lambda: dispatcher.smoothed_release(lot),
+            "random": lambda: lot.chance(Draw.RANDOM_RULE),
+            "setup_time": lambda: tool.setup_time(lot.step),
+            "changeover_time": lambda: tool.changeover_time(lot.step),
+            "same_type": lambda: (
+                lot.step.setup == tool.setup if lot.step.setup else lot.job_type == tool.job_type
+            ),
+            "type_queue": lambda: sum(other.job_type == lot.job_type for other in tool.group.queue),
+            "next_queue": lambda: len(following.queue) if following else 0,
+            "next_work": lambda: dispatcher.work(following) / following.model.tools if following else 0.0,
+        }
+
+    def __getattr__(self, name: str) -> object:
+        return self._fields[name]() if name in self._fields else getattr(self._lot, name)
 
 
 def _excludes(lot: Lot, other: Lot) -> bool:
