@@ -8,10 +8,11 @@ import numpy as np
 
 from fabgym.core.environment import CompiledEnv
 from fabgym.core.errors import InputError
+from fabgym.core.family import find_model
 from fabgym.mdp import engine
 from fabgym.mdp.bounds import DISCOUNTED, objective_named
-from fabgym.mdp.instances import INSTANCE, random_mdp
-from fabgym.mdp.model import MDP
+from fabgym.mdp.instances import INSTANCE, MODELS, random_mdp
+from fabgym.mdp.model import MDP, read_mdp
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,8 +47,8 @@ class MDPEnv(CompiledEnv[engine.Chain]):
     - `strict`: raise on a masked action.
     """
 
-    _start = staticmethod(engine.start)  # type: ignore[assignment, unused-ignore]
-    _step = staticmethod(engine.step)  # type: ignore[assignment, unused-ignore]
+    _start = staticmethod(engine.start)
+    _step = staticmethod(engine.step)
 
     def __init__(
         self,
@@ -58,11 +59,9 @@ class MDPEnv(CompiledEnv[engine.Chain]):
         strict: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        from fabgym.mdp.tasks import FAMILY
-
         if horizon is not None and not (isinstance(horizon, int | np.integer) and 1 <= horizon <= 2**53):
             raise InputError(f"horizon: should be a whole number of steps, 1 or more, not {horizon!r}")
-        self.model = FAMILY.model(model)
+        self.model = find_model(model, "mdp", MODELS, read_mdp)
         if objective_named(objective) == DISCOUNTED:
             chain = engine.build(self.model, self.model.discount, horizon or 0)
         else:

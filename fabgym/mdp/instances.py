@@ -1,5 +1,6 @@
 """The two problems of Chang et al. (2005)."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -58,3 +59,6 @@ def replacement(discount: float = 0.9) -> MDP:
         costs=costs,
         discount=discount,
     )
+
+
+MODELS: dict[str, Callable[[], MDP]] = {"random-mdp": random_mdp, "replacement": replacement}

@@ -17,7 +17,7 @@ from fabgym.core.sheets import write_sheet
 from fabgym.core.task import Outcome, Policy, Task
 from fabgym.mdp.bounds import Solution, objective_named, policy_values, solve
 from fabgym.mdp.env import MDPEnv
-from fabgym.mdp.instances import random_mdp, replacement
+from fabgym.mdp.instances import MODELS, random_mdp, replacement
 from fabgym.mdp.model import MDP, read_mdp
 from fabgym.mdp.policies import ControlTable, fitted, myopic
 from fabgym.mdp.simulator import MDPSimulator
@@ -34,6 +34,7 @@ class MDPTask(Task):
 
     budget_unit = "transitions"
     exact = True
+    headline = ("policy_accuracy",)
 
     def score(self, policy: Policy, seed: int) -> Outcome:
         shares, optimum = self._shares(policy, seed), self._optimum
@@ -115,7 +116,7 @@ FAMILY = Family(
     kind="mdp",
     read=read_mdp,
     task_for=task_for,
-    models={"random-mdp": random_mdp, "replacement": replacement},
+    models=MODELS,
     tasks={
         "random-mdp": TaskEntry(
             "A random MDP of our own with 4 states and 10 controls",

@@ -94,6 +94,7 @@ def test_a_randomising_policy_is_scored_as_one():
     rng = np.random.default_rng(0)
     score = fabgym.evaluate(STAY, lambda *_: rng.integers(3))
     assert score.mean == pytest.approx(2 * STAY.costs.mean(), rel=0.01)
+    assert score.half_width > 0
     assert "estimated" in score.notes[0]
 
 
