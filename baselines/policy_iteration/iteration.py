@@ -19,7 +19,7 @@ Schedule = Literal["constant", "linear", "geometric"]
 _TAIL = 1e-3  # a rollout ends where the discount has fallen to this
 _LONGEST_HORIZON = 1_000
 _MOST_CONFIDENCE = 0.99
-_COUNTS = {"most_iterations": 1, "first": 2, "increment": 1, "most": 2}  # the least value of each setting
+_COUNTS = {"most_iterations": 1, "first": 2, "increment": 1, "most": 2, "depth": 1, "controls": 1}  # at least
 _SHARES = ("beta", "confidence", "tolerance")
 
 

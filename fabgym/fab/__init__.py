@@ -23,6 +23,7 @@ from fabgym.fab.model import (
 )
 from fabgym.fab.policies import Dispatch
 from fabgym.fab.rules import RULES
+from fabgym.fab.switching import RuleTable
 
 __all__ = [
     "RULES",
@@ -43,6 +44,7 @@ __all__ = [
     "QueueTimeLimit",
     "Rework",
     "Rule",
+    "RuleTable",
     "Step",
     "ToolGroup",
     "Triangular",

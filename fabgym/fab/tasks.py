@@ -14,6 +14,7 @@ from fabgym.fab.model import Fab
 from fabgym.fab.policies import Dispatch
 from fabgym.fab.protocol import objective_for, usual_horizon, warn_of_overload
 from fabgym.fab.rules import RULES
+from fabgym.fab.switching import RuleTable
 from fabgym.fab.task import OWN_RANKING, FabTask
 
 SMT2020_VARIABLE = "FABGYM_SMT2020"
@@ -84,6 +85,6 @@ FAMILY = Family(
     },
     rules={OWN_RANKING: "The rules that the model gives its tool groups, or else FIFO"}
     | {name: rule.function.__doc__ or "" for name, rule in RULES.items()},
-    policies=(Dispatch,),
+    policies=(Dispatch, RuleTable),
     claims=Path.is_dir,
 )
