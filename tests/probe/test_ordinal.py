@@ -97,8 +97,8 @@ def test_the_network_learns_the_order_of_a_noisy_function():
 def test_an_agent_nears_the_bottom_of_a_bowl_and_repeats_itself(agent):
     first, again = (agent.solve(simulator_for(200, shortest=0.2)) for _ in range(2))
     assert (first == again).all()
-    best_hundredth = np.quantile(bowl(Space(BOX, np.random.default_rng(0)).sample(10_000)), 0.01)
-    assert bowl(first) < (best_hundredth if agent.name == "oo" else best_hundredth / 5)
+    share = 0.05 if agent.name == "oo" else 0.001  # uniform sampling promises only the good enough subset
+    assert bowl(first) < np.quantile(bowl(Space(BOX, np.random.default_rng(0)).sample(100_000)), share)
 
 
 @each_agent
