@@ -1,0 +1,231 @@
+"""Network tasks: the least mean WIP, or cycle time, in steady state."""
+
+import dataclasses
+import functools
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from fabgym.core.agent import Simulator
+from fabgym.core.environment import Status, play
+from fabgym.core.errors import InputError, look_up
+from fabgym.core.family import Family, TaskEntry
+from fabgym.core.references import Bounds
+from fabgym.core.sheets import write_sheet
+from fabgym.core.task import Objective, Outcome, Policy, Task
+from fabgym.network import engine
+from fabgym.network.bounds import network_bounds, overload
+from fabgym.network.engine import Network
+from fabgym.network.env import NetworkEnv, check_times
+from fabgym.network.model import MODELS, NetworkModel, read
+from fabgym.network.policies import RULES, FifoPolicy, IndexPolicy, NetworkPolicy, TablePolicy, rules_of
+from fabgym.network.search import IndexSearch
+
+OBJECTIVES = {"wip": Objective("wip", unit="lots"), "cycle_time": Objective("cycle_time")}
+
+_WARMUP_SHARE = 0.1
+_WARMUP_RELAXATIONS = 5  # less than this gets a note
+_RUNS_A_BUDGET = 200
+_WORK_A_SLICE = 2e7  # in index terms; between slices, Python sees Ctrl-C
+_EVENTS_EXPORTED = 20_000
+_GROWTH, _EXCESS = 1.5, 5  # see `NetworkTask.flag`
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkTask(Task):
+    """Each replication starts empty. The horizon includes the warm-up, which is a tenth of it by default."""
+
+    model: NetworkModel
+    horizon: float
+    warmup: float | None = None
+
+    budget_unit = "events"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_times(self.model, self.horizon, 0.0 if self.warmup is None else self.warmup)
+
+    def rules(self) -> Mapping[str, NetworkPolicy]:
+        return self._rules
+
+    def score(self, policy: Policy, seed: int) -> Outcome:
+        if isinstance(policy, NetworkPolicy):
+            return self._outcome(*_run(self.model, policy, self.horizon, self._warmup, seed))
+        env = NetworkEnv(self.model, self.horizon, self._warmup)
+        began = time.perf_counter()
+        play(env, policy, seed)
+        return self._outcome(env._state, time.perf_counter() - began)
+
+    def flag(self, outcomes: Sequence[Outcome]) -> str | None:
+        """Short of the WIP limit, a policy is unstable too if WIP is far above typical and still rising."""
+        wip, late = (np.mean([outcome.metrics[name] for outcome in outcomes]) for name in ("wip", "late_wip"))
+        rising = late > _GROWTH * (2 * wip - late) and late > _EXCESS * max(1, self.model.layout.typical_wip)
+        return super().flag(outcomes) or ("unstable" if rising else None)
+
+    def simulator(self, seed: int) -> "NetworkSimulator":
+        return NetworkSimulator(self, seed)
+
+    def bounds(self, policies: Sequence[str] = ()) -> Bounds:
+        found = network_bounds(self.model, {name: look_up("rule", name, self._rules) for name in policies})
+        lines = (dataclasses.replace(line, value=line.value * self._per_lot) for line in found.references)
+        return Bounds(tuple(lines), found.notes + self._notes())
+
+    def export(self, policy: Policy, seed: int, folder: Path) -> list[Path]:
+        """Write the first events of a run: the buffer lengths, and the buffer that each station serves."""
+        from fabgym.core.plots import save
+        from fabgym.network.plot import draw_queues
+
+        model, env = self.model, NetworkEnv(self.model, self.horizon)
+        state, names = env._state, [*model.buffers, ""]  # the last is for idling
+        observation, info = env.reset(seed=seed)
+        rows: list[list[object]] = []
+        while state.turn.status == Status.DECIDING and len(rows) < _EVENTS_EXPORTED:
+            rows.append([info["time"], *info["queues"].tolist()])
+            observation, *_, info = env.step(policy(observation, info))
+            served = state.choices[state.servers["first_choice"] + state.action.astype(int)]
+            rows[-1] += [names[buffer] for buffer in served]
+        header = ["time", *model.buffers, *(f"{station} serves" for station in model.stations)]
+        write_sheet(folder / "schedule.csv", header, rows)
+        path = np.array([row[: len(names)] for row in rows])
+        figure = draw_queues(model, path[:, 0], path[:, 1:])
+        return [folder / "schedule.csv", save(figure, folder / "queues.png")]
+
+    @functools.cached_property
+    def _rules(self) -> dict[str, NetworkPolicy]:
+        return rules_of(self.model)
+
+    @property
+    def _warmup(self) -> float:
+        return _WARMUP_SHARE * self.horizon if self.warmup is None else self.warmup
+
+    @property
+    def _per_lot(self) -> float:
+        """The objective for each lot of mean WIP, by Little's law."""
+        return 1.0 if self.objective.name == "wip" else 1 / self.model.layout.arrival_rate
+
+    def _notes(self) -> tuple[str, ...]:
+        needed = _WARMUP_RELAXATIONS * self.model.layout.relaxation_time
+        if self._warmup >= needed or self.model.layout.overloaded:
+            return ()
+        return (f"The warm-up is under {_round(needed):,g}, so means may fall short of their steady state.",)
+
+    def _outcome(self, state: Network, seconds: float) -> Outcome:
+        model, layout, span = self.model, self.model.layout, self.horizon - self._warmup
+        names, notes = list(model.buffers), self._notes()
+
+        def flow(area: float, exits: int, arrival_rate: float) -> dict[str, float]:
+            wip = float(area / span)
+            return {"wip": wip, "cycle_time": wip / float(arrival_rate), "throughput": float(exits / span)}
+
+        metrics = flow(state.clock.area, state.routes["exits"].sum(), layout.arrival_rate)
+        metrics["late_wip"] = float(2 * state.clock.late_area / span)
+        products = {
+            names[route.entry]: flow(route.area, route.exits, layout.arrival_rates[route.entry])
+            for route in state.routes
+        }
+        stations = {
+            name: {"utilization": float(server.busy / span)}
+            for name, server in zip(model.stations, state.servers, strict=True)
+        }
+        overflowed = state.turn.status == Status.TERMINATED
+        if layout.overloaded:
+            notes = (f"Unstable: {overload(model)}.",)
+        elif overflowed:
+            notes = (f"Unstable: WIP reached the limit of {layout.wip_limit:,} lots.",)
+        return Outcome(
+            metrics[self.objective.name],
+            flag="unstable" if overflowed or layout.overloaded else None,
+            notes=notes,
+            metrics=metrics,
+            breakdowns={"products": products, "tool_groups": stations},
+            operations=int(state.clock.operations),
+            engine_seconds=seconds,
+        )
+
+
+class NetworkSimulator(Simulator):
+    """Adds compiled runs of plain-data policies. A run is charged its expected number of events."""
+
+    model: NetworkModel
+    search: IndexSearch | None
+
+    def __init__(self, task: NetworkTask, seed: int) -> None:
+        super().__init__(task, seed, functools.partial(NetworkEnv, task.model))
+        self.run_cost = _search_events(task.model)
+        self._per_lot = task._per_lot
+        if len(task.model.stations) < len(task.model.buffers):  # else there is nothing to choose
+            self.search = IndexSearch(self, task.model, self.run_cost, 0.1, self._cost)
+
+    def simulate(self, policy: NetworkPolicy, replication: int = 0) -> float:
+        """The objective over a run of `run_cost` events, on the random numbers that `search` uses."""
+        if not isinstance(policy, NetworkPolicy):
+            raise InputError(f"policy: should be plain data, not {policy!r:.60}; others need environment()")
+        self.budget.spend(self.run_cost)
+        return self._cost(policy, self.seed("search", replication), 1.0)
+
+    def _cost(self, policy: NetworkPolicy, seed: int, length: float) -> float:
+        horizon = length * self.run_cost / self.model.layout.event_rate
+        state, _ = _run(self.model, policy, horizon, _WARMUP_SHARE * horizon, seed)
+        return float(state.clock.area / (horizon - state.setup.warmup) * self._per_lot)
+
+
+def _run(
+    model: NetworkModel, policy: NetworkPolicy, horizon: float, warmup: float, seed: int
+) -> tuple[Network, float]:
+    """The state at the end of an episode, and the seconds that its events took."""
+    size = model.layout.size
+    state, rule = engine.build(model, horizon, warmup), policy.compiled(size)
+    engine.start(state, seed % 2**63)
+    engine.run(state, rule, 0)  # loads the code
+    began = time.perf_counter()
+    while state.turn.status == Status.DECIDING:
+        engine.run(state, rule, int(_WORK_A_SLICE / (size**2 + 10)))
+    return state, time.perf_counter() - began
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.0e}")
+
+
+def _relaxation_events(model: NetworkModel) -> float:
+    return model.layout.relaxation_time * model.layout.event_rate
+
+
+def _search_events(model: NetworkModel) -> int:
+    return int(_round(min(max(100 * _relaxation_events(model), 5e4), 1e6)))
+
+
+def task_for(model: NetworkModel, objective: str | None = None) -> NetworkTask:
+    # 300,000 events to a million, and more where the warm-up needs them.
+    relaxation = _relaxation_events(model)
+    events = min(max(3e5, min(2000 * relaxation, 1e6), 100 * relaxation), 1e8)
+    return NetworkTask(
+        name=model.name,
+        model=model,
+        objective=look_up("objective", objective or "wip", OBJECTIVES),
+        horizon=_round(events / model.layout.event_rate),
+        budget=_RUNS_A_BUDGET * _search_events(model),
+        replications=10,
+        runs=3,
+    )
+
+
+def _built_in(name: str) -> NetworkTask:
+    return task_for(MODELS[name]()).replace(name=name)
+
+
+FAMILY = Family(
+    kind="network",
+    read=read,
+    task_for=task_for,
+    models=MODELS,
+    tasks={
+        name: TaskEntry(make().description, functools.partial(_built_in, name))
+        for name, make in MODELS.items()
+    },
+    rules={name: description for name, (description, _) in RULES.items()},
+    policies=(FifoPolicy, IndexPolicy, TablePolicy),
+)

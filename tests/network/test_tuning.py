@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+from network.examples import line
+
+import fabgym
+from fabgym_baselines.index_tuning import IndexTuning
+
+
+def test_a_rule_is_a_point_of_the_search_box():
+    simulator = fabgym.load_task("lu-kumar").simulator(0)
+    search, rule = simulator.search, simulator.rules["lbfs"]
+    assert len(search.parameters) == 2 * 5
+    assert search.simulate(search.point(rule), 7)[0] == simulator.simulate(rule, 7)
+    assert simulator.simulate(rule, 8) != simulator.simulate(rule, 7)
+    assert simulator.budget.used == 4 * simulator.run_cost
+
+
+def test_the_budget_is_enforced():
+    simulator = fabgym.load_task("lu-kumar", budget=10).simulator(0)
+    with pytest.raises(fabgym.BudgetError):
+        simulator.simulate(simulator.rules["fifo"])
+    env = simulator.environment()
+    env.reset(seed=0)
+    with pytest.raises(fabgym.BudgetError):
+        for _ in range(11):
+            env.step([0, 0])
+
+
+def test_tuning_beats_the_best_rules_on_example_4():
+    task = fabgym.load_task("reentrant-line", horizon=3e4, budget=10_000_000, runs=1)
+    report = fabgym.benchmark(task, ["index-tuning", "switch-curve", "fsmct"])
+    assert report.rows[0].agent == "index-tuning"
+    assert report.rows[1].difference.mean > report.rows[1].difference.half_width
+
+
+@pytest.mark.parametrize("budget", [0, 60_000, 700_000])
+def test_any_budget_gives_the_same_policy_twice(budget):
+    task = fabgym.load_task("criss-cross", budget=budget)
+    assert IndexTuning().solve(task.simulator(1)) == IndexTuning().solve(task.simulator(1))
+
+
+def test_a_large_network_has_a_small_box_and_a_tandem_has_none():
+    search = fabgym.load_task(line(np.full(40, 50), [0, 1] * 20)).simulator(0).search
+    assert len(search.parameters) == 38 * 3
+    assert not IndexTuning().applies_to(fabgym.load_task(line([2, 2], [0, 1])).simulator(0))
