@@ -7,6 +7,22 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from fabgym.cli import leaderboards
+from fabgym.cli.options import (
+    Data,
+    Horizon,
+    Jobs,
+    Json,
+    ModelName,
+    ObjectiveName,
+    Replications,
+    Scheduler,
+    Seed,
+    Timeout,
+    Warmup,
+    timeout_for,
+)
+
 app = typer.Typer(
     help="Benchmark scheduling policies for semiconductor manufacturing.",
     no_args_is_help=True,
@@ -14,18 +30,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-ModelName = Annotated[
-    str, Argument(metavar="MODEL", help="A built-in name, a .toml or .npz file, or an SMT2020 folder.")
-]
-ObjectiveName = Annotated[str | None, Option(metavar="NAME", help="Another objective than the task's own.")]
-Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same numbers.")]
-Jobs = Annotated[int, Option(metavar="N", help="Cores to use; -1 is all of them.")]
-Data = Annotated[Path | None, Option(metavar="DIR", help="The folder of a task's data, such as SMT2020.")]
-Horizon = Annotated[float | None, Option(metavar="T", help="Length of a replication, warm-up included.")]
-Warmup = Annotated[float | None, Option(metavar="T", help="Time left out of the statistics.")]
-Replications = Annotated[int | None, Option(metavar="N", help="Scoring replications of each policy.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 
 
 @app.command("list")
@@ -104,7 +108,9 @@ def bounds(
 
 @app.command()
 def benchmark(
-    task: Annotated[str, Argument(metavar="TASK|MODEL", help="A task, or any model that simulate takes.")],
+    tasks: Annotated[
+        list[str], Argument(metavar="TASK|MODEL...", help="Tasks, 'all', or any models that simulate takes.")
+    ],
     agent: Annotated[
         list[str] | None,
         Option(metavar="NAME|FILE.py:NAME|MODULE:NAME", help="Repeat for more; 'all' adds the slow ones."),
@@ -119,19 +125,32 @@ def benchmark(
     replications: Replications = None,
     seed: Seed = 0,
     jobs: Jobs = 1,
+    scheduler: Scheduler = None,
+    timeout: Timeout = None,
     data: Data = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Write JSON, CSV and a plot here.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write JSON, CSV and a plot here, and resume from here.")
+    ] = None,
     json: Json = False,
 ) -> None:
-    """Rank agents on a task, against its reference lines."""
+    """Rank agents on tasks, against the reference lines."""
     from fabgym.cli import output
-    from fabgym.scoring.benchmark import benchmark as run
-    from fabgym.scoring.catalog import load_task
+    from fabgym.scoring.benchmark import benchmark_all
+    from fabgym.scoring.parallel import Runner
+    from fabgym.scoring.selection import folder_name, select_entrants, select_tasks
 
+    runner = Runner(jobs, scheduler, timeout_for(agent or [], timeout))
     with output.working("benchmarking") as progress:
         protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
-        chosen = load_task(task, objective=objective, data=data, budget=budget, runs=runs, **protocol)
-        report = run(chosen, agent or None, seed=seed, jobs=jobs, progress=progress)
-    output.show(report.to_dict(), report, json)
+        chosen = select_tasks(tasks, data, objective=objective, budget=budget, runs=runs, **protocol)
+        reports = benchmark_all(select_entrants(chosen, agent), seed, runner, out, progress)
+    several = len(tasks) > 1 or tasks == ["all"]
+    documents = [report.to_dict() for report in reports]
+    output.show({"benchmarks": documents} if several else documents[0], output.spaced(reports), json)
     if out:
-        output.wrote(report.save(out))
+        for report in reports:
+            output.wrote(report.save(out / folder_name(report.task) if several else out))
+
+
+for command in (leaderboards.submit, leaderboards.verify, leaderboards.leaderboard):
+    app.command()(command)

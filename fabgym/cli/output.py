@@ -30,6 +30,10 @@ def show(document: object, tables: RenderableType, as_json: bool) -> None:
         Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, highlight=False).print(tables)
 
 
+def spaced(parts: Sequence[RenderableType]) -> Group:
+    return Group(*[each for part in parts for each in ("", part)][1:])
+
+
 def wrote(paths: Sequence[Path]) -> None:
     print("wrote", ", ".join(map(str, paths)), file=sys.stderr)
 

@@ -1,9 +1,15 @@
 """Running agents under a task's budget, and scoring what they return."""
 
 import copy
+import dataclasses
 import functools
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import cloudpickle
 
 from fabgym.core.agent import Agent
 from fabgym.core.environment import blame
@@ -13,11 +19,14 @@ from fabgym.core.task import Task
 from fabgym.scoring.catalog import TaskLike, load_task
 from fabgym.scoring.entrants import Entrant, entrants
 from fabgym.scoring.evaluation import evaluate
-from fabgym.scoring.parallel import run_all
+from fabgym.scoring.parallel import Runner
 from fabgym.scoring.ranking import Run, rank
 from fabgym.scoring.report import Report
+from fabgym.scoring.store import Store
 
 __all__ = ["benchmark"]
+
+Progress: TypeAlias = Callable[[int, int], None]
 
 
 def benchmark(
@@ -26,39 +35,99 @@ def benchmark(
     *,
     seed: int = 0,
     jobs: int = 1,
-    progress: Callable[[int, int], None] | None = None,
+    scheduler: str | None = None,
+    timeout: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
     **options: Any,
 ) -> Report:
     """Rank agents on a task, with common random numbers.
 
     An agent is a name, an `Agent`, a rule or a policy; a mapping gives them names of your own. Without
-    any, the task's quick baselines run. One that fails loses only its own row, unless all do. Options
-    are those of `load_task`, such as `objective`, `budget` and `runs`.
+    any, the task's quick baselines run. One that fails, or takes over `timeout` seconds for a run, loses
+    only its own row, unless all do. The work is spread over `jobs` cores, or over the Dask cluster at
+    `scheduler`. The folder `out` gets the results, and each run as it ends, so that the same call resumes.
+    Options are those of `load_task`, such as `objective`, `budget` and `runs`.
     """
-    task = load_task(task, **options)
-    rows = entrants(task, agents)
-    work = [(row, run) for row in rows for run in range(task.runs if isinstance(row.method, Agent) else 1)]
-    calls = [functools.partial(_attempt, task, row, seed, run) for row, run in work]
-    runs: dict[str, list[Run]] = {row.name: [] for row in rows}
-    errors: dict[str, str] = {}
-    for done, ((row, _), result) in enumerate(zip(work, run_all(calls, jobs), strict=True), 1):
-        if isinstance(result, Run):
-            runs[row.name].append(result)
+    runner, task = Runner(jobs, scheduler, timeout), load_task(task, **options)
+    [report] = benchmark_all([(task, entrants(task, agents))], seed, runner, out, progress)
+    if out is not None:
+        report.save(out)
+    return report
+
+
+def benchmark_all(
+    fields: Sequence[tuple[Task, Sequence[Entrant]]],
+    seed: int,
+    runner: Runner,
+    out: str | os.PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> list[Report]:
+    """One report for each task and its entrants. The runs of all tasks share the workers."""
+    folder = None if out is None else Path(out) / "runs"
+    tables = [
+        [Attempt(task, row, seed, Store(folder, task, row, seed)) for row in rows] for task, rows in fields
+    ]
+    attempts = [attempt for table in tables for attempt in table]
+    complete(attempts, runner, progress)
+    if all(attempt.errors for attempt in attempts):
+        raise PolicyError("\n".join(dict.fromkeys(f"{each.entrant.name}: {each.error}" for each in attempts)))
+    reports = []
+    for (task, rows), table in zip(fields, tables, strict=True):
+        bounds = task.bounds([row.name for row in rows if row.is_rule])
+        runs = {attempt.entrant.name: attempt.in_order() for attempt in table}
+        errors = {attempt.entrant.name: attempt.error for attempt in table if attempt.errors}
+        reports.append(Report(task, seed, bounds, rank(task, runs, errors, bounds)))
+    return reports
+
+
+@dataclass
+class Attempt:
+    """One entrant's runs on one task, as they come in."""
+
+    task: Task
+    entrant: Entrant
+    seed: int
+    store: Store
+    runs: dict[int, Run] = field(default_factory=dict)
+    errors: dict[int, str] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        return self.task.runs if self.entrant.policy is None else 1
+
+    @property
+    def error(self) -> str:
+        """That of the earliest run, whichever ended first."""
+        return self.errors[min(self.errors)]
+
+    def in_order(self) -> list[Run]:
+        return [self.runs[run] for run in sorted(self.runs)]
+
+
+def complete(attempts: Sequence[Attempt], runner: Runner, progress: Progress | None = None) -> None:
+    """Make the runs that the stores lack, and store each as it ends."""
+    for attempt in attempts:
+        attempt.runs = {run: saved for run in range(attempt.size) if (saved := attempt.store.read(run))}
+    work = [(each, run) for each in attempts for run in range(each.size) if run not in each.runs]
+    calls = [
+        functools.partial(_run, each.task, each.entrant, each.seed, run, os.getpid()) for each, run in work
+    ]
+    total = sum(attempt.size for attempt in attempts)
+
+    def needless(index: int) -> bool:
+        attempt, run = work[index]
+        return any(failed < run for failed in attempt.errors)
+
+    for done, (index, result) in enumerate(runner.finished(calls, needless), total - len(work) + 1):
+        attempt, run = work[index]
+        if isinstance(result, FabgymError):
+            attempt.errors[run] = str(result)
         else:
-            errors.setdefault(row.name, result)
+            attempt.runs[run] = dataclasses.replace(result, policy=attempt.entrant.policy or result.policy)
+            attempt.store.write(run, attempt.runs[run])
         if progress:
-            progress(done, len(work))
-    if len(errors) == len(rows):
-        raise PolicyError("\n".join(f"{name}: {error}" for name, error in errors.items()))
-    bounds = task.bounds([row.name for row in rows if row.is_rule])
-    return Report(task, seed, bounds, rank(task, runs, errors, bounds))
-
-
-def _attempt(task: Task, entrant: Entrant, seed: int, run: int) -> Run | str:
-    try:
-        return run_once(task, entrant, seed, run)
-    except FabgymError as error:
-        return str(error)
+            progress(done, total)
 
 
 def run_once(task: Task, entrant: Entrant, seed: int, run: int) -> Run:
@@ -74,3 +143,16 @@ def run_once(task: Task, entrant: Entrant, seed: int, run: int) -> Run:
     if not callable(policy):
         raise PolicyError(f"solve() returned {policy!r:.60}, which is not a policy")
     return Run(policy, evaluate(task, policy, seed=seed), False, budget.used, tuple(simulator.notes))
+
+
+def _run(task: Task, entrant: Entrant, seed: int, run: int, caller: int) -> Run:
+    try:
+        result = run_once(task, entrant, seed, run)
+    except (Exception, SystemExit) as error:
+        raise PolicyError(blame(error)) from error
+    try:
+        if os.getpid() != caller:
+            cloudpickle.dumps(result.policy)
+    except Exception:  # the policy can't leave its worker, but its score can
+        return dataclasses.replace(result, policy=None)
+    return result

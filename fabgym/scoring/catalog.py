@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from fabgym.core.errors import InputError, unknown
-from fabgym.core.family import Family, is_path
+from fabgym.core.family import Family, TaskEntry, is_path
 from fabgym.core.files import read_toml
 from fabgym.core.schema import Model
 from fabgym.core.task import Task
@@ -26,6 +26,11 @@ def family(kind: str) -> Family[Model]:
 
 def families() -> Iterator[Family[Model]]:
     return (family(kind) for kind in FAMILIES if importlib.util.find_spec(f"fabgym.{kind}.tasks"))
+
+
+def task_entries() -> dict[str, TaskEntry]:
+    """The built-in tasks of all families."""
+    return {name: entry for each in families() for name, entry in each.tasks.items()}
 
 
 def load_model(model: str | os.PathLike[str]) -> Model:

@@ -1,21 +1,17 @@
 """Turning what a user names, or passes, into the agents and policies of a benchmark."""
 
 import functools
-import importlib
 import importlib.metadata
-import sys
-import types
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from fabgym.core.agent import Agent
 from fabgym.core.environment import blame
 from fabgym.core.errors import FabgymWarning, InputError, unknown
-from fabgym.core.files import read_text
 from fabgym.core.task import Policy, Task
+from fabgym.scoring.sources import load
 
 
 @dataclass(frozen=True)
@@ -25,6 +21,11 @@ class Entrant:
     name: str
     method: Agent | Policy
     is_rule: bool = False  # one of the task's own, so that a bound for that name is a bound for it
+
+    @property
+    def policy(self) -> Policy | None:
+        """The fixed policy, unless it is an agent."""
+        return None if isinstance(self.method, Agent) else self.method
 
 
 @functools.cache
@@ -57,7 +58,7 @@ def entrants(task: Task, agents: Iterable[Any] | Mapping[str, Any] | None) -> li
         if isinstance(agents, Iterable) and not isinstance(agents, str) and not callable(agents)
         else [agents]
     )
-    wanted = [each for agent in wanted for each in (_all_names(task) if agent == "all" else [agent])]
+    wanted = [each for agent in wanted for each in (baseline_names(task) if agent == "all" else [agent])]
     found: dict[str, Entrant] = {}
     for index, agent in enumerate(wanted):
         if isinstance(agent, str) and agent in wanted[:index]:
@@ -79,11 +80,11 @@ def entrant(task: Task, agent: Any) -> Entrant:
         if (rule := task.rule(agent)) is not None:
             return Entrant(agent, rule, is_rule=True)
         if ":" in agent:
-            name, agent = agent.rpartition(":")[2], _import(agent)
+            name, agent = agent.rpartition(":")[2], load(agent)
         elif agent in installed_agents():
             return Entrant(name, _applicable(task, installed_agents()[name], name))
         else:
-            raise InputError(unknown("agent", agent, _all_names(task)))
+            raise InputError(unknown("agent", agent, baseline_names(task)))
     if isinstance(agent, type):
         try:
             agent = agent()
@@ -99,7 +100,7 @@ def entrant(task: Task, agent: Any) -> Entrant:
     return Entrant(name if isinstance(name, str) else default, agent)
 
 
-def _all_names(task: Task) -> list[str]:
+def baseline_names(task: Task) -> list[str]:
     simulator = task.simulator(0)
     return [
         *task.rules(),
@@ -110,34 +111,6 @@ def _all_names(task: Task) -> list[str]:
 def _applicable(task: Task, agent: Agent, name: str) -> Agent:
     if not agent.applies_to(task.simulator(0)):
         raise InputError(
-            f"agent {name!r} does not apply to {task.name}; choose from {', '.join(_all_names(task))}"
+            f"agent {name!r} does not apply to {task.name}; choose from {', '.join(baseline_names(task))}"
         )
     return agent
-
-
-def _import(reference: str) -> Any:
-    """The object that FILE.py:NAME or MODULE:NAME refers to."""
-    source, _, name = reference.rpartition(":")
-    try:
-        module = _run_file(Path(source)) if source.endswith(".py") else importlib.import_module(source)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"{source}: can't be imported: {blame(error)}") from error
-    if not hasattr(module, name):
-        raise InputError(f"{source}: {unknown('name', name, (key for key in vars(module) if key[0] != '_'))}")
-    return getattr(module, name)
-
-
-def _run_file(path: Path) -> types.ModuleType:
-    code = compile(read_text(path), str(path), "exec")
-    module = types.ModuleType(f"fabgym_user_{path.stem}")
-    module.__file__ = str(path)
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # for the file's own imports
-    sys.modules[module.__name__] = module  # dataclasses look for it there
-    try:
-        exec(code, vars(module))
-    finally:
-        del sys.modules[module.__name__]  # workers can't import it, so they must be sent its code
-    return module

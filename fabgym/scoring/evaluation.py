@@ -6,19 +6,30 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from fabgym.core.agent import Agent
 from fabgym.core.errors import InputError
 from fabgym.core.files import write_json
 from fabgym.core.statistics import Estimate, estimate
 from fabgym.core.streams import derive_seed
-from fabgym.core.task import Outcome, Policy, Task
+from fabgym.core.task import Objective, Outcome, Policy, Task
 from fabgym.scoring.catalog import TaskLike, load_task
 from fabgym.scoring.entrants import entrant
 from fabgym.scoring.parallel import run_all
 
 __all__ = ["Score", "evaluate"]
+
+
+class Contest(Protocol):
+    """What ranking needs to know of a task. A leaderboard has it from records, without the model."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def objective(self) -> Objective: ...
+    @property
+    def exact(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -101,7 +112,7 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Score:
     )
 
 
-def task_estimate(task: Task, values: Any, fixed: bool = True) -> Estimate:
+def task_estimate(task: Contest, values: Any, fixed: bool = True) -> Estimate:
     """An interval for the values. A fixed policy's exact score needs only one to have no width."""
     found = estimate(values)
     certain = task.exact and fixed and found.half_width is None and math.isfinite(found.mean)

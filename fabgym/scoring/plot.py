@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 
 from fabgym.core.plots import colour, literal, new_figure, tidy
 from fabgym.core.references import Bounds
-from fabgym.core.task import Task
+from fabgym.scoring.evaluation import Contest
 from fabgym.scoring.ranking import Row
 
 _DASHES = {"lower": "--", "upper": ":", "optimum": "-"}
 
 
-def draw_ranking(task: Task, rows: Sequence[Row], bounds: Bounds) -> Figure:
+def draw_ranking(task: Contest, rows: Sequence[Row], bounds: Bounds) -> Figure:
     figure = new_figure(7.5, 1.5 + 0.28 * len(rows) + 0.22 * len(bounds.references))
     axes = tidy(figure.subplots())
     for place, row in enumerate(rows):

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from fabgym.core.references import Bounds
 from fabgym.core.statistics import Estimate
-from fabgym.core.task import Policy, Task
-from fabgym.scoring.evaluation import Score, task_estimate
+from fabgym.core.task import Policy
+from fabgym.scoring.evaluation import Contest, Score, task_estimate
 
 _ROUNDING = 1e-9  # exact scores that differ by less than this share are the same
 
@@ -19,7 +19,7 @@ _ROUNDING = 1e-9  # exact scores that differ by less than this share are the sam
 class Run:
     """One policy and its score."""
 
-    policy: Policy
+    policy: Policy | None  # None if a search returned code, and that could not be stored or sent
     score: Score
     fixed: bool
     budget_used: float = 0.0
@@ -59,7 +59,8 @@ class Row:
         remarks = next((run.score.notes for run in self.runs if run.score.notes), ())
         if not self.runs or not self.runs[0].notes:
             return remarks
-        kpis = ", ".join(f"{name} {value}" for name, value in self.runs[0].score.metrics.items())
+        metrics = self.runs[0].score.metrics.items()
+        kpis = ", ".join(f"{name} {value}" for name, value in metrics if math.isfinite(value.mean))
         return (
             *self.runs[0].notes,
             *([f"On fresh seeds that policy gives {kpis}."] if kpis else []),
@@ -68,16 +69,16 @@ class Row:
 
 
 def rank(
-    task: Task, runs: Mapping[str, Sequence[Run]], errors: Mapping[str, str], bounds: Bounds
+    task: Contest, runs: Mapping[str, Sequence[Run]], errors: Mapping[str, str], bounds: Bounds
 ) -> tuple[Row, ...]:
     """Best first. A row shares the rank of the first row of its group while it can't be told from it."""
-    rows = [_unranked(task, name, its_runs) for name, its_runs in runs.items() if name not in errors]
+    rows = [unranked(task, name, its_runs) for name, its_runs in runs.items() if name not in errors]
     sound = sorted((row for row in rows if not row.flag), key=lambda row: task.objective.sign * row.mean)
     target = bounds.target(task.objective.direction)
     ranked: list[Row] = []
     leader = 0
     for place, row in enumerate(sound):
-        behind = _difference(task, row, sound[leader])
+        behind = difference(task, row, sound[leader])
         if abs(behind.mean) > (behind.half_width or 0.0) + _ROUNDING * abs(row.mean):
             leader = place
         gap = (
@@ -85,12 +86,12 @@ def rank(
             if target and target.value
             else None
         )
-        ranked.append(replace(row, rank=leader + 1, difference=_difference(task, row, sound[0]), gap=gap))
+        ranked.append(replace(row, rank=leader + 1, difference=difference(task, row, sound[0]), gap=gap))
     failed = (Row(name, error=error) for name, error in errors.items())
     return (*ranked, *(row for row in rows if row.flag), *failed)
 
 
-def _unranked(task: Task, name: str, runs: Sequence[Run]) -> Row:
+def unranked(task: Contest, name: str, runs: Sequence[Run]) -> Row:
     score = task_estimate(task, [run.score.values for run in runs], runs[0].fixed)
     flag = next((run.score.flag for run in runs if run.score.flag), None)
     flag = flag or (None if math.isfinite(score.mean) else "no score")
@@ -98,5 +99,9 @@ def _unranked(task: Task, name: str, runs: Sequence[Run]) -> Row:
     return Row(name, score.mean, score.half_width, budget_used=used, flag=flag, runs=tuple(runs))
 
 
-def _difference(task: Task, row: Row, other: Row) -> Estimate:
-    return task_estimate(task, row.values - other.values, row.runs[0].fixed and other.runs[0].fixed)
+def difference(task: Contest, row: Row, other: Row) -> Estimate:
+    """Searches with unequal numbers of runs take their interval from the runs that both have."""
+    shared = min(len(row.runs), len(other.runs))
+    ours, theirs = (each.values[: shared if shared > 1 else None] for each in (row, other))
+    paired = task_estimate(task, ours - theirs, row.runs[0].fixed and other.runs[0].fixed)
+    return Estimate(row.mean - other.mean, paired.half_width)

@@ -70,7 +70,7 @@ class Report:
         better = "lower" if task.objective.direction == "minimize" else "higher"
         protocol = "exact scores" if task.exact else f"{task.replications} replications"
         searched = any(not run.fixed for row in self.rows for run in row.runs)
-        protocol += f", {task.runs} runs of each search" if searched else ""
+        protocol += f", {task.runs} run{'s' * (task.runs > 1)} of each search" if searched else ""
         columns = ("rank", "agent", "mean ± 95%", "to best (paired)", "gap", "budget used", *task.headline)
         table = plain_table(*columns, text=("agent",))
         for row in self.rows:

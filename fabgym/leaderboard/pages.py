@@ -1,0 +1,135 @@
+"""Boards as Markdown tables, and as a site that needs no network. Submitters' text stays text in each."""
+
+import functools
+import io
+import re
+import urllib.parse
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import jinja2
+
+from fabgym.core.files import to_json
+from fabgym.core.sheets import write_sheet
+from fabgym.leaderboard.boards import FACTS, Board, standings
+from fabgym.leaderboard.submission import write_files
+
+_ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
+_MARKS = re.compile(r"[<>&\\`*\[\]|~$@#]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.", re.IGNORECASE)
+_COLUMNS = (
+    "rank",
+    "name",
+    "mean",
+    "half_width",
+    "gap",
+    "runs",
+    "budget_used",
+    "flag",
+    "verified",
+    "method",
+    "link",
+)
+
+
+def tables(boards: Sequence[Board]) -> dict[str, bytes]:
+    """The Markdown files, by their paths."""
+    files = {f"{board.name}/README.md": _render("task.md", board=board) for board in boards}
+    return files | {"README.md": _render("overview.md", boards=boards, standings=standings(boards))}
+
+
+def stale_tables(boards: Sequence[Board], out: Path) -> list[Path]:
+    """Those in `out` that differ from what the records give."""
+    wanted = {out / name: content for name, content in tables(boards).items()}
+    return [path for path, content in wanted.items() if not path.is_file() or path.read_bytes() != content]
+
+
+def write_tables(boards: Sequence[Board], out: Path) -> Path:
+    write_files(out, tables(boards))
+    for board in boards:
+        if board.facts.family and not (out / board.name / FACTS).exists():
+            write_files(
+                out, {f"{board.name}/{FACTS}": to_json(board.facts.model_dump(mode="json")).encode() + b"\n"}
+            )
+    return out / "README.md"
+
+
+def write_site(boards: Sequence[Board], out: Path) -> Path:
+    files = {name: _source(name) for name in ("site.css", "sort.js")}
+    files["index.html"] = _render("overview.html", root="", boards=boards, standings=standings(boards))
+    for board in boards:
+        files[f"{board.name}/index.html"] = _render("task.html", root="../", board=board)
+        files[f"{board.name}/plot.svg"] = _plot(board)
+        write_sheet(out / board.name / "results.csv", _COLUMNS, _cells(board))
+    write_files(out, files | tables(boards))
+    return out / "index.html"
+
+
+def markdown(text: object) -> str:
+    """Keep text from becoming markup, a link, a mention or a new cell."""
+    return _MARKS.sub(lambda mark: _ENTITIES.get(mark[0], f"\\{mark[0]}"), " ".join(str(text).split()))
+
+
+def _address(link: str) -> str:
+    return urllib.parse.quote(link, safe=":/?#=%+,;@")
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("fabgym.leaderboard"),
+        autoescape=jinja2.select_autoescape(disabled_extensions=("md",), default=True),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {
+        "md": markdown,
+        "address": _address,
+        "figure": "{:.6g}".format,
+        "count": "{:,}".format,
+    }
+    return environment
+
+
+def _render(template: str, **values: object) -> bytes:
+    return _templates().get_template(template).render(values).encode()
+
+
+def _source(name: str) -> bytes:
+    return (Path(__file__).with_name("templates") / name).read_bytes()
+
+
+def _plot(board: Board) -> bytes:
+    import matplotlib
+
+    from fabgym.scoring.plot import draw_ranking
+
+    picture = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # the browser draws the text, with its own fonts
+        figure = draw_ranking(board.facts.terms, [entry.row for entry in board.entries], board.bounds)
+        figure.savefig(picture, format="svg", metadata={"Date": None})
+    return picture.getvalue()
+
+
+def _cells(board: Board) -> list[list[object]]:
+    return [
+        [
+            *(
+                row.rank,
+                record.name,
+                record.mean,
+                record.half_width,
+                row.gap,
+                len(record.runs),
+                row.budget_used,
+            ),
+            *(row.flag, str(entry.stamp), record.method, record.link),
+        ]
+        for entry in board.entries
+        for row, record in [(entry.row, entry.record)]
+    ]

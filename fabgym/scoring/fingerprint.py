@@ -1,0 +1,104 @@
+"""Digests that change whenever a result might, so that no run is answered from an old one."""
+
+import dataclasses
+import functools
+import hashlib
+import importlib.metadata
+import importlib.util
+import io
+import platform
+import sys
+import types
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+from numba.extending import is_jitted
+
+import fabgym
+from fabgym.core.task import Task
+from fabgym.scoring.sources import source_files
+
+_LIBRARIES = (
+    *("numpy", "numba", "scipy", "gymnasium", "optuna", "cmaes", "scikit-learn"),
+    *("torch", "stable-baselines3", "sb3-contrib"),
+)
+
+
+@functools.cache
+def versions() -> dict[str, str]:
+    """Of everything installed that a score may depend on."""
+    found = {"fabgym": fabgym.__version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        for distribution in importlib.metadata.distributions(name=library):
+            found.setdefault(library, distribution.version)
+    return found | {"platform": f"{platform.system()} {platform.machine()}"}
+
+
+def task_options(task: Task) -> dict[str, Any]:
+    """All that defines a task, apart from its model."""
+    names = [option.name for option in dataclasses.fields(task)]
+    return {name: getattr(task, name) for name in names if name not in ("model", "quick_agents")}
+
+
+def fingerprint(*things: object) -> str | None:
+    """A digest of objects, with their state and all their code. None if they can't be looked into."""
+    content = io.BytesIO()
+    digester = _Digester(content)
+    try:
+        digester.dump((things, versions()))
+    except Exception:
+        return None
+    code = [code_digest(name) for name in sorted(digester.modules - sys.stdlib_module_names)]
+    scripts = [_digest(source_files(Path(file))) for file in sorted(digester.scripts)]
+    return hashlib.sha256(content.getvalue() + "".join(code + scripts).encode()).hexdigest()
+
+
+def code_digest(name: str) -> str:
+    """Of a package's source, or of a module's and that of the files beside it that it imports."""
+    spec = (
+        getattr(sys.modules[name], "__spec__", None)
+        if name in sys.modules
+        else importlib.util.find_spec(name)
+    )
+    if spec is None or not spec.origin:
+        return ""
+    if not spec.submodule_search_locations:
+        return _digest(source_files(Path(spec.origin)))
+    return _digest(sorted(Path(spec.origin).parent.rglob("*.py")))
+
+
+def _digest(files: Iterable[Path]) -> str:
+    digest = hashlib.sha256()
+    for file in filter(Path.is_file, files):
+        digest.update(hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).digest())
+    return digest.hexdigest()
+
+
+class _Digester(cloudpickle.Pickler):  # type: ignore[misc]
+    """A pickle that is never loaded. It leaves out what varies by process, and notes whose code it met."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.modules: set[str] = set()
+        self.scripts: set[str] = set()
+
+    def persistent_id(self, thing: object) -> object:
+        if type(thing) in (set, frozenset) and all(type(each) is str for each in thing):  # type: ignore[attr-defined]
+            return sorted(thing)  # type: ignore[call-overload]  # their order follows the process's hash seed
+        return None
+
+    def reducer_override(self, thing: Any) -> Any:
+        if is_jitted(thing):  # it holds a random id
+            return str, (), thing.py_func
+        if isinstance(thing, type | types.FunctionType | types.ModuleType):
+            module = thing.__name__ if isinstance(thing, types.ModuleType) else str(thing.__module__)
+            if module in sys.modules and module != "__main__":
+                self.modules.add(module.partition(".")[0])
+            elif file := getattr(thing, "__globals__", {}).get("__file__"):
+                self.scripts.add(file)
+        reduced = super().reducer_override(thing)
+        if isinstance(thing, type) and reduced is not NotImplemented and len(reduced) > 2:  # so does this
+            return str, (thing.__qualname__,), (thing.__bases__, reduced[2])
+        return reduced

@@ -1,0 +1,33 @@
+"""Policies as JSON, where they are plain data."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from fabgym.core.errors import InputError, unknown
+from fabgym.core.schema import Schema
+from fabgym.core.task import Policy, Task
+from fabgym.scoring.catalog import family
+
+
+def policy_data(task: Task, policy: Policy | None) -> dict[str, Any] | None:
+    """The policy as JSON's types, or None if code is any part of it."""
+    if not isinstance(policy, Schema) or type(policy) not in family(task.model.kind).policies:
+        return None
+    try:
+        data: dict[str, Any] = json.loads(policy.model_dump_json(warnings=False))
+        return (
+            data if type(policy).parse(data, "policy").model_dump_json() == policy.model_dump_json() else None
+        )
+    except (TypeError, ValueError):
+        return None
+
+
+def read_policy(task: Task, data: object, source: Path | str) -> Policy:
+    kinds = {each.model_fields["kind"].default: each for each in family(task.model.kind).policies}
+    kind = data.get("kind") if isinstance(data, dict) else None
+    if not isinstance(kind, str) or kind not in kinds:
+        raise InputError(f"{source}: {unknown('kind of policy', str(kind)[:60], kinds)}")
+    policy = kinds[kind].parse(data, source)
+    assert callable(policy)
+    return policy
