@@ -83,8 +83,6 @@ class Group:
                 return f"{a} is {_between(low, high, '.3g')} times {b}"
             case "product":
                 return f"the shares of {a} and {b} multiply to {_between(low, high, '.2g')}"
-            case "exponential":
-                low, high = (-math.log(bound) if math.isfinite(bound) else -bound for bound in (high, low))
         return f"{a} has {_between(low, high, '.1%')} of its group's weight"
 
 

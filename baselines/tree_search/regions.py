@@ -62,7 +62,14 @@ class Region:
         return walkers
 
     def words(self) -> list[str]:
-        return [self.group.words(feature, *limits) for feature, limits in self.limits.items()]
+        plain: Limits = {}
+        for feature, (low, high) in self.limits.items():
+            if feature.kind == "exponential":  # limits on exp(−x) are limits on x
+                feature = Feature("share", feature.a)
+                low, high = (-math.log(bound) if math.isfinite(bound) else -bound for bound in (high, low))
+            known_low, known_high = plain.get(feature, (low, high))
+            plain[feature] = max(low, known_low), min(high, known_high)
+        return [self.group.words(feature, *limits) for feature, limits in plain.items()]
 
 
 @dataclass(frozen=True)
@@ -76,14 +83,14 @@ class Leaf:
 
 
 def grow_leaves(
-    groups: Sequence[Group], positions: Sequence[Array], costs: Array, min_samples_leaf: int, seed: int
+    groups: Sequence[Group], positions: Sequence[Array], costs: Array, model: DecisionTreeRegressor
 ) -> list[Leaf]:
     """Fit the tree to the trials, whose positions are given group by group."""
     costs = _min_max(costs)
     columns = [(index, feature) for index, group in enumerate(groups) for feature in group.features()]
     shares = list(map(Group.shares, groups, positions))
     inputs = np.column_stack([feature.of(shares[index]) for index, feature in columns])
-    model = DecisionTreeRegressor(min_samples_leaf=min_samples_leaf, random_state=seed).fit(inputs, costs)
+    model.fit(inputs, costs)
     tree, paths, leaf_of = model.tree_, model.decision_path(inputs), model.apply(inputs)
 
     def leaf(node: int) -> Leaf:

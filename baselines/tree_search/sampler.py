@@ -13,6 +13,7 @@ from optuna.samplers import BaseSampler, RandomSampler
 from optuna.search_space import intersection_search_space
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
+from sklearn.tree import DecisionTreeRegressor
 
 from fabgym import FabgymWarning, InputError
 from fabgym.core.errors import unknown
@@ -67,12 +68,14 @@ class DecisionTreeSampler(BaseSampler):
             raise InputError(f"gamma: should be 0 or more, not {gamma!r}")
         self._alpha, self._gamma = alpha, gamma
 
-    def best_region(self, study: Study) -> str:
-        """The conditions of the best leaf, in words, by a tree fitted to all completed trials."""
+    def best_region(self, study: Study, max_depth: int | None = 3) -> str:
+        """In words, the leaf with the best trial, in a tree of all completed trials that is cut short."""
         trials = _completed(study)
-        leaves = self._leaves(study, trials, intersection_search_space(trials))
-        conditions = [words for leaf in leaves[:1] for region in leaf.regions for words in region.words()]
-        return "; ".join(conditions) or "anywhere, as the trials tell no regions apart"
+        leaves = self._leaves(study, trials, intersection_search_space(trials), max_depth)
+        if len(leaves) < 2:
+            return "anywhere, as the trials tell no regions apart"
+        best = min(leaves, key=lambda leaf: leaf.costs.min())
+        return "; ".join(words for region in best.regions for words in region.words())
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> dict[str, BaseDistribution]:
         if trial.number < self._n_startup_trials:
@@ -115,7 +118,11 @@ class DecisionTreeSampler(BaseSampler):
         return param_at(param_distribution, design[trial.number, column])
 
     def _leaves(
-        self, study: Study, trials: Sequence[FrozenTrial], space: Mapping[str, BaseDistribution]
+        self,
+        study: Study,
+        trials: Sequence[FrozenTrial],
+        space: Mapping[str, BaseDistribution],
+        max_depth: int | None = None,
     ) -> list[Leaf]:
         """The leaves of a tree fitted to these trials, best first."""
         weights = {
@@ -133,9 +140,11 @@ class DecisionTreeSampler(BaseSampler):
         positions = [np.array([group.position(each.params) for each in trials]) for group in groups]
         sign = 1 if study.direction == StudyDirection.MINIMIZE else -1
         costs = sign * np.array([each.value for each in trials], float)
-        leaves = grow_leaves(
-            groups, positions, costs, self._min_samples_leaf, self._seed_for("tree", len(trials))
+        seed = self._seed_for("tree", len(trials))
+        tree = DecisionTreeRegressor(
+            min_samples_leaf=self._min_samples_leaf, max_depth=max_depth, random_state=seed
         )
+        leaves = grow_leaves(groups, positions, costs, tree)
         return sorted(leaves, key=lambda leaf: leaf.performance(self._alpha))
 
     def _is_weight(self, name: str, within: BaseDistribution) -> bool:

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from optuna.distributions import FloatDistribution, IntDistribution
 from scipy.stats import chisquare, qmc
+from sklearn.tree import DecisionTreeRegressor
 
 from fabgym_baselines.tree_search.design import latin_hypercube
 from fabgym_baselines.tree_search.features import Feature, Group, param_at
@@ -112,7 +113,8 @@ def test_an_almost_empty_leaf_still_gives_new_weights_inside_it():
 def test_leaves_divide_the_space_and_hold_their_trials_and_draws(seed, sizes, trials):
     rng = np.random.default_rng(seed)
     groups = [weights("abcdef"[:size]) for size in sizes]
-    leaves = grow_leaves(groups, [rng.random((trials, size)) for size in sizes], rng.random(trials), 2, seed)
+    tree = DecisionTreeRegressor(min_samples_leaf=2, random_state=seed)
+    leaves = grow_leaves(groups, [rng.random((trials, size)) for size in sizes], rng.random(trials), tree)
     assert sum(len(leaf.costs) for leaf in leaves) == trials
     probes = [rng.random((200, size)) for size in sizes]
     inside = [np.all(list(map(Region.contains, leaf.regions, probes)), axis=0) for leaf in leaves]
@@ -121,11 +123,15 @@ def test_leaves_divide_the_space_and_hold_their_trials_and_draws(seed, sizes, tr
         assert region.contains(np.vstack([region.trials, draw(region, rng)])).all()
 
 
-def test_conditions_in_words():
-    group = weights("ab")
-    assert group.words(Feature("ratio", 0, 1), 2.5, math.inf) == "a is at least 2.5 times b"
-    assert (
-        group.words(Feature("share", 1), 0.1, 0.25) == "b has between 10.0% and 25.0% of its group's weight"
-    )
-    at_least = group.words(Feature("exponential", 0), -math.inf, math.exp(-0.4))
-    assert at_least == "a has at least 40.0% of its group's weight"
+def test_a_region_in_words():
+    limits = {
+        Feature("ratio", 0, 1): (2.5, math.inf),
+        Feature("exponential", 1): (-math.inf, math.exp(-0.1)),
+        Feature("share", 1): (-math.inf, 0.25),
+        Feature("product", 0, 2): (-math.inf, 0.04),
+    }
+    assert Region(weights("abc"), limits, None).words() == [
+        "a is at least 2.5 times b",
+        "b has between 10.0% and 25.0% of its group's weight",
+        "the shares of a and c multiply to at most 0.04",
+    ]
