@@ -4,9 +4,10 @@ import math
 from enum import IntEnum
 from typing import Annotated, Any, Literal, Self, TypeAlias
 
+import numpy as np
 from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 
-from fabgym.core.jit import hot, inner, kernel
+from fabgym.core.jit import inner, kernel
 from fabgym.core.schema import Count, Number, Schema
 from fabgym.core.streams import exponential, normal, substream, uniform
 from fabgym.core.tables import Record, record
@@ -24,6 +25,7 @@ __all__ = [
     "Uniform",
     "draw",
     "draw_beyond",
+    "sample",
 ]
 
 _LONGEST = 1e15
@@ -210,13 +212,8 @@ def _standard_gamma(key: int, shape: float) -> float:
         count += 2
 
 
-@hot
+@inner
 def _standard(kind: int, shape: float, key: int, count: int) -> float:
-    if kind == _Kind.ERLANG:
-        phases, product = substream(key, count), 1.0
-        for phase in range(int(shape)):
-            product *= uniform(phases, phase)
-        return -math.log(product)
     if kind == _Kind.GAMMA:
         return _standard_gamma(substream(key, count), shape)
     if kind == _Kind.LOGNORMAL:
@@ -225,12 +222,27 @@ def _standard(kind: int, shape: float, key: int, count: int) -> float:
     return math.sqrt(u * shape) if u < shape else 1.0 - math.sqrt((1.0 - u) * (1.0 - shape))
 
 
-@kernel
+@inner
 def draw(law: Record, key: int, count: int) -> float:
     """Draw number `count` of a stream."""
     if law.kind <= _Kind.UNIFORM:
         return float(law.low + law.scale * uniform(key, count))
+    if law.kind == _Kind.ERLANG:
+        phases, product = substream(key, count), 1.0
+        for phase in range(int(law.shape)):
+            product *= uniform(phases, phase)
+        return float(law.scale * -math.log(product))
     return float(law.low + law.scale * _standard(law.kind, law.shape, key, count))
+
+
+@kernel
+def _draw(law: Record, key: int, count: int) -> float:
+    return draw(law, key, count)
+
+
+def sample(distribution: Distribution, key: int, count: int) -> float:
+    """`draw`, for Python."""
+    return _draw(np.array(distribution.law(), LAW)[()], key, count)
 
 
 @inner

@@ -85,7 +85,8 @@ class Tables:
     _numba_type_: ClassVar[Any]
 
     def __init_subclass__(cls) -> None:
-        cls._slots = cls._slots | {name: slot for name, slot in vars(cls).items() if isinstance(slot, _Slot)}
+        members = (member for base in reversed(cls.__mro__) for member in vars(base).items())
+        cls._slots = {name: slot for name, slot in members if isinstance(slot, _Slot)}
         cls._numba_type_ = _TablesType(cls.__name__, cls._slots)
 
     def __init__(self, **tables: Any) -> None:

@@ -36,6 +36,11 @@ class Rule:
         return decision.action_for_least(self.values(decision))
 
     @property
+    def by_arrival(self) -> bool:
+        """Whether it is known to keep the order of arrival, in which a queue is anyway."""
+        return False
+
+    @property
     def __name__(self) -> str:
         return self.name
 
@@ -60,11 +65,11 @@ class Rule:
         return lot <= SETTLED_FIELDS.keys() and group <= _SETTLED_GROUP_FIELDS and not now
 
     @functools.cached_property
-    def record(self) -> tuple[int, bool, bool, bool, bool]:
+    def record(self) -> tuple[int, bool, bool, bool, bool, bool]:
         """Its row in the engine, which fills in only the fields that the rule reads."""
         lot = fields_read(self.function)[0]
         reads_tool, reads_next = (bool(lot & {WHOLE, *fields}) for fields in (TOOL_FIELDS, NEXT_FIELDS))
-        return self.address, self.settled, reads_tool, reads_next, self.scaled
+        return self.address, self.settled, self.by_arrival, reads_tool, reads_next, self.scaled
 
 
 def fields_read(function: RuleFunction) -> list[set[str]]:

@@ -187,7 +187,8 @@ class FabEnv(CompiledEnv[FabState]):
             terms,
             [(tuple((as_rule(rule), 1.0) for rule in each.rules), each.tool_groups) for each in sums],
         )
-        state.groups["settled"] &= state.groups["first_term"] >= len(self.weight_names)
+        for flag in ("settled", "ranks"):  # even a single rule may be given no weight
+            state.groups[flag] &= state.groups["first_term"] >= len(self.weight_names)
         state.action = np.zeros(len(self.weight_names))
         self.action_space = gym.spaces.Box(-1.0, 1.0, state.action.shape, np.float32)
 

@@ -26,7 +26,7 @@ from fabgym.fab.model import (
 __all__ = ["foundry"]
 
 _DAY = 24.0
-_LOTS_A_DAY = 64
+_LOTS_A_DAY = 56
 _LAYERS = {"logic": 36, "memory": 34, "sensor": 37}  # of 14 steps each
 
 # Area: its tool groups, the mean hours of a repair, and the load that it is sized for, before setups.
@@ -87,7 +87,7 @@ def foundry(size: float = 1.0, seed: int = 0) -> Fab:
         products=products,
         transport=Triangular(low=0.05, mode=0.1, high=0.2),
         releases=(ListedRelease(product="logic-hot", time=2 * _DAY, count=2),),
-        due_factor=1.9,
+        due_factor=1.35,
         horizon=240 * _DAY,
         warmup=120 * _DAY,
     )
@@ -178,7 +178,7 @@ def _loaded(fab: Fab, dice: _Dice) -> Fab:
     analysis = analyse(fab)
     wip = []
     for name in _LAYERS:
-        lots = round(1.6 * analysis.rates[name] * analysis.raw_process_times[name])
+        lots = round(1.25 * analysis.rates[name] * analysis.raw_process_times[name])
         counts = np.bincount([dice.index(len(fab.route(name))) for _ in range(lots)])
         wip += [
             WipLot(product=name, step=index + 1, count=int(count))

@@ -56,6 +56,8 @@ class _Layout:
         changeovers: list[float] = []
         group_rows = [self._group(name, steps, changeovers) for name in fab.tool_groups]
         tools, plans = self._tools()
+        for index, tool in reversed(list(enumerate(tools))):
+            group_rows[tool["group"]]["first_tool"] = index
         listed = (
             (
                 time,
@@ -77,8 +79,6 @@ class _Layout:
             transports=self._transports(),
             exclusions=self._exclusions(),
             type_queues=len(self.job_types),
-            # A lot has at most one event, and a tool three beside its plans.
-            calendar=1 + 3 * len(tools) + len(plans) + products + len(records.Event),
             dedications=(1, self.most_dedications),
             histograms=(products, HISTOGRAM_BINS),
             down=(groups, len(records.Outage)),
@@ -88,6 +88,10 @@ class _Layout:
         )
         state.laws = np.array(list(self.laws), LAW)
         self._settings(state)
+        # A lot has at most one event, and a tool three beside its plans.
+        state.reserve_events(1 + 3 * len(tools) + len(plans) + products + len(records.Event))
+        events_per_step = 1 + bool(fab.transport or fab.transport_between)
+        state.plan_calendar(len(state.soon), events_per_step * self.analysis.step_rate)
         while len(state.lots) < min(2 * state.settings.typical_wip + 64, 50_000):
             state.make_room()
         return state

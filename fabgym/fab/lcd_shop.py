@@ -61,7 +61,9 @@ def lcd_shop(case: int) -> Fab:
         description=f"An LCD TFT shop shaped like case {case} of Lee et al. (2019), with fabgym's own numbers",
         time_unit="minute",
         tool_groups=_TOOL_GROUPS,
-        products={product: Product(route=route, due_allowance=allowance) for product, route in routes.items()},
+        products={
+            product: Product(route=route, due_allowance=allowance) for product, route in routes.items()
+        },
         initial_wip=tuple(lot for name, lots in plan.items() for lot in _wip(name, lots, len(routes[name]))),
         releases=tuple(release for name, lots in plan.items() for release in _releases(name, lots)),
         horizon=_SHIFTS * SHIFT,
@@ -98,4 +100,6 @@ def _releases(product: str, planned: int) -> Iterator[ListedRelease]:
         yield ListedRelease(product=product, time=shift * SHIFT, count=count)
 
 
-LCD_MODELS: dict[str, Callable[[], Fab]] = {f"lcd-{case}": functools.partial(lcd_shop, case) for case in PLANS}
+LCD_MODELS: dict[str, Callable[[], Fab]] = {
+    f"lcd-{case}": functools.partial(lcd_shop, case) for case in PLANS
+}

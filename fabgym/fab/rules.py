@@ -19,6 +19,10 @@ _SETUP_FIRST = 1e9  # so that any difference in setup outweighs the second key
 
 
 class _BuiltInRule(Rule):
+    @property
+    def by_arrival(self) -> bool:
+        return self.function is fifo
+
     def __reduce__(self) -> tuple[Any, ...]:
         return built_in, (self.name,)
 

@@ -44,6 +44,7 @@ def install(
     groups_table["first_term"], groups_table["terms"] = np.transpose([spans[name] for name in terms])
     first_rules = state.terms["rule"][groups_table["first_term"]]
     groups_table["settled"] = (groups_table["terms"] == 1) & state.rules["settled"][first_rules]
+    groups_table["ranks"] = groups_table["settled"] & ~state.rules["by_arrival"][first_rules]
 
 
 def explained(state: FabState, error: Exception) -> Exception:

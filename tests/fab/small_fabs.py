@@ -92,6 +92,7 @@ def random_fab(seed):
                 one["time"] = 4 if shared else one["time"]
             elif kind == "cascade":
                 one |= {"per": "wafer", "time": time(1), "cascade_interval": sometimes(0.75, 0.8)}
+                one["setup"] = sometimes(dice.choice("xy"), 0.7)
             steps.append(one)
         return steps
 

@@ -80,6 +80,13 @@ def test_the_choice_among_idle_tools(times, wake, tool):
     assert times(fab, "tool") == [[0], [1], [tool]]
 
 
+def test_a_cascading_tool_in_the_right_setup_is_loaded_early(times):
+    routes = {"x": [step("m", 10, cascade_interval=8, setup="x", setup_time=5)]}
+    fab = listed({"m": {"tools": 2, "wake": "least-setup"}}, routes, [("x", 0), ("x", 6)])
+    # The second lot follows the first into the tool at 5 + 8, rather than set up the idle one.
+    assert (times(fab, "tool"), times(fab)) == ([[0], [0]], [[15], [23]])
+
+
 def test_transport_but_not_before_the_first_step_or_around_a_hold(times):
     route = [step("m", 1), step("m", 1), step("wait", 5), step("m", 1), step("far", 1)]
     groups = {"m": {"tools": 2}, "wait": {"hold": True}, "far": {"location": "annex"}}

@@ -6,7 +6,7 @@ from fabgym.core.jit import hot, inner
 from fabgym.core.tables import Record, Table
 from fabgym.fab.engine.queues import apply_rule
 from fabgym.fab.engine.state import NONE, FabState
-from fabgym.fab.engine.tools import changeover_time, setup_time, start_job
+from fabgym.fab.engine.tools import can_load_early, changeover_time, setup_time, start_job
 
 _LARGEST = 1e300  # an infinite value must still scale to a number
 
@@ -160,6 +160,10 @@ def _least_setup_tool(fab: FabState, group: Record, tool: int, first: int) -> in
         if time < least and _can_start(fab, group, other, first):
             tool, least = other, time
         other = fab.tools[other].after
+    if least > 0.0 and step.cascade_interval:
+        for other in range(group.first_tool, group.first_tool + group.tools):
+            if can_load_early(fab.tools[other], step) and _may_run(fab, fab.lots[first], other):
+                return other
     return tool
 
 

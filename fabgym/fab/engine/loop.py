@@ -3,7 +3,7 @@
 import math
 from enum import IntEnum
 
-from fabgym.core.calendar import pop
+from fabgym.core import calendar
 from fabgym.core.jit import hot, inner
 from fabgym.core.streams import stream
 from fabgym.fab.engine import lots, tools
@@ -47,14 +47,14 @@ def begin(fab: FabState, seed: int) -> None:
     """Go back to time 0."""
     clock, settings = fab.clock, fab.settings
     clock.now, clock.seed, clock.gate_load, clock.cost = 0.0, seed, 0.0, 0.0
-    clock.events = clock.free_lot = clock.lots_made = clock.next_listed = clock.sources = clock.moving = 0
+    clock.free_lot = clock.lots_made = clock.next_listed = clock.sources = clock.moving = 0
     clock.operations = clock.charged = clock.periods = clock.traced = fab.question.candidates = 0
     clock.first_held = clock.last_held = clock.first_pending = clock.chosen = fab.question.group = (
         clock.rule
     ) = NONE
     clock.stalled, clock.unstable, clock.warm = False, False, settings.warmup == 0.0
     _empty_the_fab(fab)
-    schedule(fab, settings.horizon, Event.HORIZON, 0)
+    calendar.clear(fab, 0.0, settings.horizon, Event.HORIZON.value)
     if not clock.warm:
         schedule(fab, settings.warmup, Event.WARMUP, 0)
     if settings.period > 0.0:
@@ -165,12 +165,15 @@ def _dispatch(fab: FabState) -> bool:
 
 
 @inner
-def _is_stalled(fab: FabState) -> bool:
-    """Whether every lot waits, and no other can come to its aid."""
+def _lift_minimums(fab: FabState) -> bool:
+    """With every lot waiting, lift minimum batches and runs if no other lot can come. Says whether it did."""
     clock = fab.clock
-    if clock.moving or clock.stalled or fab.wip.level == 0:
+    if clock.stalled or fab.wip.level == 0 or (clock.sources and lots.gate_is_open(fab)):
         return False
-    return bool(clock.sources == 0 or not lots.gate_is_open(fab))
+    clock.stalled = True
+    for index in range(len(fab.groups) - 1, -1, -1):
+        request_dispatch(fab, fab.groups[index])
+    return True
 
 
 @inner
@@ -186,35 +189,34 @@ def advance(fab: FabState) -> Stop:
     work = 0
     while work < _SLICE and not _needs_room(fab):
         work, lot, stage = work + 1, NONE, _Stage.ENTERING
-        if fab.calendar[0].time <= clock.now:
-            event, subject = decode(fab.calendar[0].code)
+        upcoming = calendar.first(fab)
+        if upcoming.time > clock.now:
+            if fab.wip.level > settings.wip_limit:
+                clock.unstable = True
+                return Stop.UNSTABLE
+            if (clock.first_held != NONE or settings.closed) and lots.gate_is_open(fab):
+                if clock.first_held == NONE:
+                    lots.release(fab, lots.next_in_mix(fab))
+                lot = lots.admit(fab)
+            elif clock.first_pending != NONE:
+                work += fab.groups[clock.first_pending].queue >> 2
+                if _dispatch(fab):
+                    return Stop.DECISION
+                continue
+            elif clock.moving == 0 and _lift_minimums(fab):
+                continue
+            elif fab.wip.level == 0 and clock.sources == 0 and settings.horizon == math.inf:
+                return Stop.DRAINED
+        if lot == NONE:
+            clock.now = upcoming.time
+            event, subject = decode(upcoming.code)
             if event == Event.HORIZON:
                 return Stop.HORIZON
-            pop(fab.calendar, clock.events)
-            clock.events -= 1
+            calendar.remove_first(fab)
             if event == Event.PERIOD:
                 clock.periods += 1
                 schedule(fab, clock.periods * settings.period, Event.PERIOD, 0)
                 return Stop.PERIOD
             lot, stage = _handle(fab, event, subject)
-        elif fab.wip.level > settings.wip_limit:
-            clock.unstable = True
-            return Stop.UNSTABLE
-        elif (clock.first_held != NONE or settings.closed) and lots.gate_is_open(fab):
-            if clock.first_held == NONE:
-                lots.release(fab, lots.next_in_mix(fab))
-            lot = lots.admit(fab)
-        elif clock.first_pending != NONE:
-            work += fab.groups[clock.first_pending].queue >> 2
-            if _dispatch(fab):
-                return Stop.DECISION
-        elif _is_stalled(fab):
-            clock.stalled = True
-            for index in range(len(fab.groups) - 1, -1, -1):
-                request_dispatch(fab, fab.groups[index])
-        elif fab.wip.level == 0 and clock.sources == 0 and settings.horizon == math.inf:
-            return Stop.DRAINED
-        else:
-            clock.now = fab.calendar[0].time
         _move(fab, lot, stage)
     return Stop.PAUSE

@@ -26,7 +26,7 @@ def apply_rule(fab: FabState, rule: int, lot: Record, group: Record) -> float:
 @hot
 def request_dispatch(fab: FabState, group: Record) -> None:
     """Have the group dispatch, once all else at this instant has happened. Groups go in the model's order."""
-    if group.pending or group.idle_tools == 0 or group.queue == 0:
+    if group.pending | (group.idle_tools == 0) | (group.queue == 0):
         return
     before, after = NONE, fab.clock.first_pending
     while NONE < after < group.index:
@@ -50,7 +50,7 @@ def _goes_before(lot: Record, other: Record) -> bool:
 @hot
 def _insert(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
-    lot.rank = apply_rule(fab, fab.terms[group.first_term].rule, lot, group) if group.settled else 0.0
+    lot.rank = apply_rule(fab, fab.terms[group.first_term].rule, lot, group) if group.ranks else 0.0
     before = group.last_lot
     while before != NONE and _goes_before(lot, fab.lots[before]):
         before = fab.lots[before].before
@@ -81,7 +81,8 @@ def dequeue(fab: FabState, group: Record, index: int) -> None:
 @inner
 def reorder(fab: FabState, group: Record) -> None:
     """Sort the queue again, after the group's rule has changed."""
-    group.settled = group.terms == 1 and fab.rules[fab.terms[group.first_term].rule].settled
+    rule = fab.rules[fab.terms[group.first_term].rule]
+    group.settled, group.ranks = rule.settled, rule.settled and not rule.by_arrival
     index = group.first_lot
     group.first_lot = group.last_lot = NONE
     while index != NONE:

@@ -1,6 +1,6 @@
 """Giving a state another future: new streams, and new ends for whatever is under way."""
 
-from fabgym.core.calendar import push
+from fabgym.core.calendar import add, clear, take_all
 from fabgym.core.distributions import draw_beyond
 from fabgym.core.jit import inner, kernel
 from fabgym.core.streams import stream
@@ -61,9 +61,10 @@ def reseed(fab: FabState, seed: int) -> None:
             tool.outage_drawn, tool.up_at = tool.outage_drawn + change, max(tool.up_at + change, clock.now)
             if tool.outage == Outage.REPAIR:
                 delay_work(fab, tool, change)
-    for size in range(clock.events):
-        time, code = fab.calendar[size].time, fab.calendar[size].code
-        event, subject = decode(code)
-        push(fab.calendar, size, _redraw(fab, time, event, subject, stream(seed, Stream.REDRAW, code)), code)
-    for size in range(clock.events, len(fab.calendar)):
-        fab.calendar[size].time = 0.0
+    events = take_all(fab)
+    clear(fab, clock.now, fab.settings.horizon, Event.HORIZON.value)
+    for pending in events:
+        event, subject = decode(pending.code)
+        if event != Event.HORIZON:
+            key = stream(seed, Stream.REDRAW, pending.code)
+            add(fab, _redraw(fab, pending.time, event, subject, key), pending.code)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fabgym.core.calendar import EVENT, push
+from fabgym.core.calendar import Calendar, add
 from fabgym.core.distributions import LAW
 from fabgym.core.environment import Episode
 from fabgym.core.jit import inner
@@ -22,11 +22,11 @@ class Event(IntEnum):
 
     HORIZON = 0
     WARMUP = 1
-    JOB_END = 2
-    INTAKE_FREE = 3
-    TOOL_UP = 4
-    FAILURE = 5
-    MAINTENANCE_DUE = 6
+    MAINTENANCE_DUE = 2
+    JOB_END = 3
+    INTAKE_FREE = 4
+    TOOL_UP = 5
+    FAILURE = 6
     HOLD_END = 7
     ARRIVAL = 8
     LISTED_LOT = 9
@@ -128,6 +128,7 @@ GROUP = record(
     **GROUP_FIELDS,
     first_lot=int,
     last_lot=int,
+    first_tool=int,
     first_idle=int,  # its idle tools, longest idle first
     last_idle=int,
     next_pending=int,  # the groups that may be able to start something
@@ -140,6 +141,7 @@ GROUP = record(
     may_wait=bool,
     focus=bool,  # whether the objective counts it
     settled=bool,  # whether its queue is in the order of its rule
+    ranks=bool,  # whether that order differs from the order of arrival
     first_term=int,
     terms=int,
     place=int,  # its row and column in the transports
@@ -229,7 +231,7 @@ PRODUCT = record(
 LISTED = record(
     time=float, product=int, step=int, due=float
 )  # step NONE is a release, due NaN is by allowance
-RULE = record(address=int, settled=bool, reads_tool=bool, reads_next=bool, scaled=bool)
+RULE = record(address=int, settled=bool, by_arrival=bool, reads_tool=bool, reads_next=bool, scaled=bool)
 TERM = record(rule=int, weight=float)
 
 # A level and its integral over time, which is `area + level * now`.
@@ -293,7 +295,6 @@ SETTINGS = record(
 CLOCK = record(
     now=float,
     seed=int,
-    events=int,
     free_lot=int,
     lots_made=int,
     first_held=int,  # the backlog
@@ -324,7 +325,7 @@ CLOCK = record(
 QUESTION = record(now=float, group=int, candidates=int, leader=int, seen=int)
 
 
-class FabState(Episode):
+class FabState(Episode, Calendar):
     settings: Record = single(SETTINGS)
     laws: Table = table(LAW)
     steps: Table = table(STEP)
@@ -337,7 +338,6 @@ class FabState(Episode):
     terms: Table = table(TERM)
 
     clock: Record = single(CLOCK)
-    calendar: Table = table(EVENT)
     products: Table = table(PRODUCT)
     groups: Table = table(GROUP)
     tools: Table = table(TOOL)
@@ -375,7 +375,7 @@ class FabState(Episode):
         lots = len(self.lots)
         for name in ("lots", "dedications", "candidates", "members", "keys", "queue"):
             self.grow(name)
-        self.calendar = np.concatenate([self.calendar, np.zeros(lots, EVENT)])
+        self.reserve_events(lots)
         self.lots["at"][lots:] = NONE
         self.lots["after"][lots:] = [*range(lots + 1, 2 * lots), self.clock.free_lot]
         self.clock.free_lot = lots
@@ -383,8 +383,7 @@ class FabState(Episode):
 
 @inner
 def schedule(fab: FabState, time: float, event: Event, subject: int) -> None:
-    push(fab.calendar, fab.clock.events, time, (event.value << _SUBJECT_BITS) + subject)
-    fab.clock.events += 1
+    add(fab, time, (event.value << _SUBJECT_BITS) + subject)
 
 
 @inner
@@ -412,20 +411,18 @@ def integral(gauge: Record, now: float) -> float:
 @inner
 def link_after(rows: Table, row: int, before: int, first: int, last: int) -> tuple[int, int]:
     """Put a row into a doubly linked list, and give the list's new ends."""
-    after = first if before == NONE else rows[before].after
+    # At an end of the list the row writes to itself, which is faster than a branch that is hard to predict.
+    previous = rows[row if before == NONE else before]
+    rows[row].after = first
+    after, previous.after = previous.after, row
+    rows[row if after == NONE else after].before = row
     rows[row].before, rows[row].after = before, after
-    if before != NONE:
-        rows[before].after = row
-    if after != NONE:
-        rows[after].before = row
     return row if before == NONE else first, row if after == NONE else last
 
 
 @inner
 def unlink(rows: Table, row: int, first: int, last: int) -> tuple[int, int]:
     before, after = rows[row].before, rows[row].after
-    if before != NONE:
-        rows[before].after = after
-    if after != NONE:
-        rows[after].before = before
+    rows[row if before == NONE else before].after = after
+    rows[row if after == NONE else after].before = before
     return after if before == NONE else first, before if after == NONE else last

@@ -69,6 +69,13 @@ def _is_empty(tool: Record) -> bool:
 
 
 @inner
+def can_load_early(tool: Record, step: Record) -> bool:
+    """Whether a cascading tool in the step's setup has room for a lot behind the one that it is taking in."""
+    has_room = (tool.job == NONE or tool.earlier_job == NONE) and NONE < tool.intake_until < math.inf
+    return bool(has_room and tool.setup == step.setup and tool.outage == Outage.UP and not tool.plans_due)
+
+
+@inner
 def _go_down(fab: FabState, index: int, outage: Outage, law: int, duration: float) -> None:
     tool, now = fab.tools[index], fab.clock.now
     _withdraw(fab, index)
@@ -216,18 +223,21 @@ def start_job(fab: FabState, group: Record, index: int, first: int) -> None:
         member = lot.partner
     lead.law, lead.drawn = step.law, draw(fab.laws[step.law], lead.key, draw_number(lead, Draw.PROCESS))
     processing = time_in_process(step, lead.wafers, lead.drawn)
-    lead.until = clock.now + (setup + group.load_time + processing + group.unload_time)
+    delay = setup if tool.intake_until == NONE else tool.intake_until - clock.now
+    lead.until = clock.now + (delay + group.load_time + processing + group.unload_time)
     schedule(fab, lead.until, Event.JOB_END, first)
     if _is_empty(tool):
         shift(fab.busy[group.index], 1, clock.now)
     if tool.job != NONE:
         tool.earlier_job = tool.job
-    tool.job, tool.job_type, tool.intake_until = first, step.job_type, math.inf
+    tool.job, tool.job_type = first, step.job_type
     if step.cascade_interval:
-        tool.intake_until = clock.now + (
-            setup + step.cascade_interval * (lead.wafers if step.per_wafer else 1)
-        )
-        schedule(fab, tool.intake_until, Event.INTAKE_FREE, index)
+        intake_until = clock.now + (delay + step.cascade_interval * (lead.wafers if step.per_wafer else 1))
+        if tool.intake_until == NONE:  # or else its event is in the calendar
+            schedule(fab, intake_until, Event.INTAKE_FREE, index)
+        tool.intake_until = intake_until
+    else:
+        tool.intake_until = math.inf
     fab.group_tallies[group.index].jobs += 1
     clock.stalled = False
 

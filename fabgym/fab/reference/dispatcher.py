@@ -17,19 +17,20 @@ class Dispatcher:
         self.stalled = False  # minimum batches and runs are lifted
 
     def next_job(self, group: Group) -> tuple[Tool, list[Lot]] | None:
-        idle = group.idle_tools()
-        for tool in idle:
+        for tool in group.idle_tools():
             able = [lot for lot in group.queue if self.can_start(tool, lot)]
             if able:
                 top = max(lot.priority for lot in able)
                 lead = self.ranked(tool, [lot for lot in able if lot.priority == top])[0]
                 if group.model.wake == "least-setup":
-                    tool = min(
-                        (each for each in idle if self.can_start(each, lead)),
-                        key=lambda each: each.setup_time(lead.step),
-                    )
+                    tool = self.least_setup_tool(group, lead)
                 return tool, self.batch(tool, lead)
         return None
+
+    def least_setup_tool(self, group: Group, lot: Lot) -> Tool:
+        idle = [tool for tool in group.idle_tools() if self.can_start(tool, lot)]
+        busy = [tool for tool in group.tools if tool.can_load_early(lot.step) and self.may_run(tool, lot)]
+        return min(idle + busy, key=lambda tool: tool.setup_time(lot.step))
 
     def may_run(self, tool: Tool, lot: Lot) -> bool:
         breaks_run = tool.run_left > 0 and lot.step.setup not in (None, tool.setup) and not self.stalled

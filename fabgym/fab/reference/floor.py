@@ -8,6 +8,7 @@ from typing import Any
 
 import simpy
 
+from fabgym.core.distributions import sample
 from fabgym.core.streams import stream
 from fabgym.fab.analysis import analyse, due_allowance, listed_lots
 from fabgym.fab.engine.lots import identity
@@ -15,7 +16,7 @@ from fabgym.fab.engine.state import NONE, Draw, Outage, Stream
 from fabgym.fab.model import Fab
 from fabgym.fab.policies import Dispatch
 from fabgym.fab.reference.dispatcher import Dispatcher
-from fabgym.fab.reference.things import Group, Lot, Plan, Process, Tool, sample
+from fabgym.fab.reference.things import Deadline, Group, Lot, Plan, Process, Tool
 
 
 class Floor:
@@ -148,37 +149,37 @@ class Floor:
             False,
         )
         self.update(tool)
-        self.env.process(self.job(tool, lots, setup))
+        now, group = self.env.now, tool.group.model
+        delay = setup if tool.intake is None else tool.intake.time - now  # loaded early, it waits its turn
+        duration = delay + group.load_time + lots[0].process_time() + group.unload_time
+        self.env.process(self.job(tool, lots, setup, tool.deadline(now + duration), duration))
         if step.cascade_interval:
-            self.env.process(
-                self.intake(
-                    tool, setup + step.cascade_interval * (lots[0].wafers if step.per == "wafer" else 1)
-                )
-            )
+            duration = delay + step.cascade_interval * (lots[0].wafers if step.per == "wafer" else 1)
+            tool.intake = tool.deadline(now + duration)
+            self.env.process(self.take_in(tool, tool.intake, duration))
 
-    def job(self, tool: Tool, lots: list[Lot], setup: float) -> Process:
-        start, group = self.env.now, tool.group.model
-        yield from self.work(tool, setup + group.load_time + lots[0].process_time() + group.unload_time)
+    def job(self, tool: Tool, lots: list[Lot], setup: float, end: Deadline, duration: float) -> Process:
+        start = self.env.now
+        yield from self.work(tool, end, duration)
         tool.jobs, tool.accepting = tool.jobs - 1, tool.accepting or not lots[0].step.cascade_interval
         self.update(tool)
         for lot in lots:
             lot.served.succeed((tool.index, start, setup))
 
-    def intake(self, tool: Tool, duration: float) -> Process:
-        yield from self.work(tool, duration)
-        tool.accepting = True
-        self.update(tool)
+    def take_in(self, tool: Tool, end: Deadline, duration: float) -> Process:
+        yield from self.work(tool, end, duration)
+        if tool.intake is end:
+            tool.intake, tool.accepting = None, True
+            self.update(tool)
 
-    def work(self, tool: Tool, duration: float) -> Process:
+    def work(self, tool: Tool, end: Deadline, duration: float) -> Process:
         """Wait for so much of the tool's time. A repair moves the deadline."""
-        deadline = [self.env.now + duration]
-        tool.deadlines.append(deadline)
-        reached = deadline[0]
+        reached = end.time
         yield self.env.timeout(duration)
-        while reached < deadline[0]:
-            reached = deadline[0]
+        while reached < end.time:
+            reached = end.time
             yield self.env.timeout(max(reached - self.env.now, 0.0))
-        tool.deadlines = [other for other in tool.deadlines if other is not deadline]
+        tool.deadlines.remove(end)
 
     def update(self, tool: Tool) -> None:
         """After any change to a tool: whether it is idle, how long it has been busy, and wake `outages`."""
@@ -222,7 +223,7 @@ class Floor:
             if tool.failed:
                 tool.failed = False
                 for deadline in tool.deadlines:
-                    deadline[0] += tool.repair_time if deadline[0] > self.env.now else 0.0
+                    deadline.time += tool.repair_time if deadline.time > self.env.now else 0.0
                 yield from self.outage(tool, Outage.REPAIR, tool.repair_time)
                 tool.repaired.succeed()
             elif plan and not tool.jobs:

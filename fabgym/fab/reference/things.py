@@ -5,20 +5,15 @@ from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
-import numpy as np
 import simpy
 
-from fabgym.core.distributions import LAW, Distribution, draw
+from fabgym.core.distributions import Distribution, sample
 from fabgym.core.streams import uniform
 from fabgym.fab.engine.state import DRAWS_PER_VISIT, Draw
 from fabgym.fab.model import Maintenance, Step, ToolGroup
 from fabgym.fab.policies import Terms
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
-
-
-def sample(distribution: Distribution, key: int, count: int) -> float:
-    return draw(np.array(distribution.law(), LAW)[()], key, count)
 
 
 @dataclass(eq=False)
@@ -70,6 +65,13 @@ class Plan:
 
 
 @dataclass(eq=False)
+class Deadline:
+    """The end of some work, which a repair puts off."""
+
+    time: float
+
+
+@dataclass(eq=False)
 class Tool:
     index: int
     group: "Group"
@@ -82,11 +84,20 @@ class Tool:
     failed: bool = False
     repair_time: float = 0.0
     repaired: Any = None  # the event of the end of its repair
-    deadlines: list[list[float]] = field(default_factory=list)  # of work that a repair puts off
+    deadlines: list[Deadline] = field(default_factory=list)
+    intake: Deadline | None = None  # while a cascading tool takes a lot in
     setup: str | None = None
     job_type: object = None
     run_left: int = 0
     busy_since: float | None = None
+
+    def deadline(self, time: float) -> Deadline:
+        self.deadlines.append(Deadline(time))
+        return self.deadlines[-1]
+
+    def can_load_early(self, step: Step) -> bool:
+        free = self.jobs < 2 and not self.down and not any(plan.due for plan in self.plans)
+        return bool(step.cascade_interval and self.intake and self.setup == step.setup and free)
 
     def setup_time(self, step: Step) -> float:
         if step.setup in (None, self.setup) or step.setup_time is None:
