@@ -2,7 +2,11 @@
 
 Buffer i holds x_i lots, of which w_i are in service. In steady state no product x_j x_k drifts, and that
 is a linear equation in the means of x_j and of w_i x_j. The least and the greatest WIP that the
-equations allow bound the true one. Arrivals must be Poisson and service times exponential.
+equations allow bound the true one. Arrivals must be Poisson.
+
+The lower bound extends to service times that are not exponential, if a service under way never has more
+than its mean left to expect. A lot in service then counts in its own buffer by the share of the mean
+that is left, and in the next buffer by the rest. docs/bounds.md derives this.
 """
 
 from dataclasses import dataclass
@@ -11,9 +15,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["Drift", "PerformanceLP", "Side"]
+__all__ = ["MOST_LP_BUFFERS", "Drift", "PerformanceLP", "Side"]
 
 Side: TypeAlias = Literal["lower", "upper"]
+
+MOST_LP_BUFFERS = 120  # the time grows as about the fourth power
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class PerformanceLP:
 
     A lot that leaves buffer i joins `successors[i]`, or leaves if that is -1. `servers` is the number at
     each station, one by default. Routes must end, and the load of each station must be below its servers.
+    `variability` is a service time's squared coefficient of variation, and `stretch` is the least ratio
+    of a lot's mean time on a server to its mean service time, as repairs lengthen it.
     """
 
     def __init__(
@@ -38,6 +46,8 @@ class PerformanceLP:
         successors: ArrayLike,
         stations: ArrayLike,
         servers: ArrayLike = 1,
+        variability: ArrayLike = 1.0,
+        stretch: ArrayLike = 1.0,
     ) -> None:
         from scipy import sparse
 
@@ -45,14 +55,15 @@ class PerformanceLP:
         arrivals, rates = arrivals / arrivals.sum(), rates / arrivals.sum()  # WIP has no unit of time
         self._stations = np.asarray(stations)
         size = self._size = len(rates)
-        moves = np.eye(size + 1)[np.asarray(successors), :size] - np.eye(size)  # row i: a service at i
+        onward = np.eye(size + 1)[np.asarray(successors), :size]
+        moves = onward - np.eye(size)  # row i: a service at i
         flows = np.linalg.solve(-moves.T, arrivals)
         self._busy = flows / rates  # E[w_i]
 
         # The variables are E[w_i x_j] at i * size + j, and then E[x_j].
         identity = sparse.eye_array(size)
         drift = sparse.kron(sparse.csr_array(np.column_stack([moves.T * rates, arrivals])), identity, "csr")
-        jumps = np.diag(arrivals) + moves.T @ (flows[:, None] * moves)
+        jumps = np.diag(arrivals) + moves.T @ ((flows * np.asarray(variability))[:, None] * moves)
         j, k = np.triu_indices(size)
         self._equal = [(drift[j * size + k] + drift[k * size + j], -jumps[j, k])]
 
@@ -61,7 +72,14 @@ class PerformanceLP:
         spare = np.column_stack([-members, np.broadcast_to(servers, len(members))])
         self._idle = sparse.kron(sparse.csr_array(spare), identity, "csr")
         self._at_least: list[tuple[Any, NDArray[np.float64]]] = [(self._idle, np.zeros(self._idle.shape[0]))]
-        self._limits = np.tile([0.0, np.inf], (size * size + size, 1))
+
+        # The lots in service are a floor under the variables.
+        done = self._busy * (1 - np.asarray(variability)) / 2
+        in_service = np.diag(self._busy - done) + done[:, None] * onward
+        stretches = np.broadcast_to(stretch, size)
+        floors = np.append(in_service, stretches @ in_service)
+        self._limits = np.column_stack([floors, np.full(len(floors), np.inf)])
+        self._leaving = float(stretches @ (done * (1 - onward.sum(axis=1))))  # WIP that is in no buffer
 
     def require_non_idling(self) -> None:
         """A station of one server works whenever it has a lot."""
@@ -99,4 +117,4 @@ class PerformanceLP:
             return None
         half = np.zeros((size, size))
         half[np.triu_indices(size)] = -sign * found.eqlin.marginals[: size * (size + 1) // 2]
-        return Drift(sign * float(found.fun), half + half.T)
+        return Drift(sign * float(found.fun) + self._leaving, half + half.T)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from fabgym.core.errors import InputError
-from fabgym.core.performance_lp import Drift, PerformanceLP, Side
+from fabgym.core.performance_lp import MOST_LP_BUFFERS, Drift, PerformanceLP, Side
 from fabgym.core.references import Bounds, Reference
 from fabgym.network import polyhedra, regions
 from fabgym.network.layout import Layout
@@ -14,9 +14,8 @@ from fabgym.network.model import NetworkModel
 from fabgym.network.optimum import find_optimum, why_no_optimum
 from fabgym.network.policies import IndexPolicy, NetworkPolicy
 
-MOST_REGIONS = 2000
-MOST_REGION_ROWS = 16_000  # regions times buffers
-MOST_LP_BUFFERS = 120
+MOST_REGIONS = 1200
+MOST_REGION_ROWS = 10_000  # regions times buffers
 
 _KUMAR = "Kumar and Kumar's performance LP"
 _MORRISON = "Morrison and Kumar's Theorem 4.1"

@@ -9,9 +9,10 @@ import numpy as np
 
 from fabgym.core.environment import CompiledEnv
 from fabgym.core.errors import InputError
+from fabgym.core.family import find_model
 from fabgym.network import engine
 from fabgym.network.engine import Network
-from fabgym.network.model import NetworkModel, criss_cross
+from fabgym.network.model import MODELS, NetworkModel, criss_cross, read
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -50,8 +51,8 @@ class NetworkEnv(CompiledEnv[Network]):
     - `strict`: a masked action raises.
     """
 
-    _start = staticmethod(engine.start)  # type: ignore[assignment, unused-ignore]
-    _step = staticmethod(engine.step)  # type: ignore[assignment, unused-ignore]
+    _start = staticmethod(engine.start)
+    _step = staticmethod(engine.step)
 
     def __init__(
         self,
@@ -61,9 +62,7 @@ class NetworkEnv(CompiledEnv[Network]):
         strict: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        from fabgym.network.tasks import FAMILY
-
-        self.model = FAMILY.model(model)
+        self.model = find_model(model, "network", MODELS, read)
         layout = self.model.layout
         if horizon is None:
             horizon = max(_EPISODE_EVENTS / layout.event_rate, _EPISODE_RELAXATIONS * layout.relaxation_time)
