@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fabgym.core.errors import FabgymError, look_up
+from fabgym.core.errors import InputError, look_up
 from fabgym.core.task import Objective
 from fabgym.mdp.model import MDP
 from fabgym.mdp.policies import ControlTable, myopic
@@ -16,7 +16,9 @@ Floats = NDArray[np.float64]
 
 DISCOUNTED, AVERAGE = Objective("discounted_cost"), Objective("average_cost")
 _ROUNDING = 1e-12  # costs that differ by less than this share of the largest value are tied
-_MOST_ITERATIONS = 10_000
+_MOST_BIAS = 1e6  # in costs of a step, so that a tie by rounding is one to six digits
+_MOST_ITERATIONS = 1_000  # beyond one for each state
+_ILL_CONDITIONED = "transitions: some states are left so rarely that rounding hides the average cost"
 
 
 def objective_named(name: str | None) -> Objective:
@@ -38,7 +40,7 @@ class Solution:
 def solve(model: MDP, objective: str = DISCOUNTED.name) -> Solution:
     """The optimum, by policy iteration. For `average_cost` it is the multichain form, so any model does."""
     criterion, states, controls = objective_named(objective), np.arange(model.states), myopic(model).controls
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(model.states + _MOST_ITERATIONS):
         chain, costs = model.transitions[states, controls], model.costs[states, controls]
         if criterion == DISCOUNTED:
             values = _cost_to_go(chain, costs, model.discount)
@@ -48,11 +50,13 @@ def solve(model: MDP, objective: str = DISCOUNTED.name) -> Solution:
             best = _least(model.transitions @ values, model.mask, costs)
             if best[states, controls].all():
                 best = _least(model.costs + model.transitions @ bias, best, np.abs(bias) + np.abs(costs))
+            if best[states, controls].all() and np.abs(bias).max() > _MOST_BIAS * np.abs(costs).max():
+                break
         kept = best[states, controls]
         if kept.all():
             return Solution(ControlTable(controls=controls), values, best)
         controls = np.where(kept, controls, best.argmax(axis=1)).tolist()
-    raise FabgymError(f"{model.name}: policy iteration doesn't settle; the model is too ill-conditioned")
+    raise InputError(_ILL_CONDITIONED)
 
 
 def policy_values(model: MDP, objective: Objective, shares: Floats) -> Floats:
@@ -69,14 +73,21 @@ def _least(costs: Floats, allowed: NDArray[np.bool_], scale: Floats) -> NDArray[
     return least
 
 
+def _solve(matrix: Floats, right: Floats) -> Floats:
+    try:
+        return np.asarray(np.linalg.solve(matrix, right), float)
+    except np.linalg.LinAlgError:
+        raise InputError(_ILL_CONDITIONED) from None
+
+
 def _cost_to_go(chain: Floats, costs: Floats, discount: float) -> Floats:
-    return np.asarray(np.linalg.solve(np.eye(len(chain)) - discount * chain, costs), float)
+    return _solve(np.eye(len(chain)) - discount * chain, costs)
 
 
 def _gain_and_bias(chain: Floats, costs: Floats) -> tuple[Floats, Floats]:
     limit = _limit(chain)
     gain = limit @ costs
-    return gain, np.asarray(np.linalg.solve(_outflow(chain) + limit, costs - gain), float)
+    return gain, _solve(_outflow(chain) + limit, costs - gain)
 
 
 def _outflow(chain: Floats) -> Floats:
@@ -98,6 +109,6 @@ def _limit(chain: Floats) -> Floats:
         block = np.ix_(classes == recurrent, classes == recurrent)
         balance = outflow[block].T
         balance[0] = 1  # one balance equation is redundant, and gives way to "the shares sum to 1"
-        limit[block] = np.linalg.solve(balance, np.eye(1, len(balance))[0])
-    limit[transient] = np.linalg.solve(outflow[np.ix_(transient, transient)], chain[transient] @ limit)
+        limit[block] = _solve(balance, np.eye(1, len(balance))[0])
+    limit[transient] = _solve(outflow[np.ix_(transient, transient)], chain[transient] @ limit)
     return limit

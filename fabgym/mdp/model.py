@@ -20,6 +20,7 @@ MOST_PROBABILITIES = 25_000_000  # states × controls × states
 MOST_CONTROLS = 10_000
 _MOST_BYTES = 10 * MOST_PROBABILITIES + 10**8
 _LARGEST = 1e100  # so that sums of squared costs stay finite
+_MOST_DISCOUNT = 0.999999  # nearer to 1, rounding would hide the optimum
 _ROW_TOLERANCE = 1e-6  # float32 rows pass
 
 
@@ -71,8 +72,10 @@ def _rows(array: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _below_one(discount: float) -> float:
-    if discount >= 1:
-        raise ValueError(f"should be below 1, not {discount:g}; the objective average_cost discounts nothing")
+    if discount > _MOST_DISCOUNT:
+        raise ValueError(
+            f"should be at most {_MOST_DISCOUNT}, not {discount}; the objective average_cost needs none"
+        )
     return discount
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 import fabgym
-from fabgym import PolicyError
+from fabgym import InputError, PolicyError
 from fabgym.mdp import MDP, ControlTable, random_mdp, replacement, solve
 
 
@@ -69,6 +69,13 @@ def test_no_policy_scores_below_the_optimum_and_one_attains_it(objective):
         tables = itertools.product(*(np.flatnonzero(row).tolist() for row in task.model.mask))
         least = min(task.score(ControlTable(controls=table), 0).value for table in tables)
         assert least == pytest.approx(task.bounds().references[0].value)
+
+
+def test_an_average_cost_that_rounding_would_hide_is_refused():
+    model = MDP(transitions=[[[1, 1e-15]], [[1e-15, 1]]], costs=[[0], [1]], discount=0.5)
+    assert solve(model).value == pytest.approx(1)
+    with pytest.raises(InputError, match="rounding"):
+        solve(model, "average_cost")
 
 
 STAY = MDP(transitions=np.eye(2)[:, None].repeat(3, axis=1), costs=[[1, 1, 2], [3, 5, 4]], discount=0.5)
