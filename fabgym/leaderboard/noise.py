@@ -32,6 +32,7 @@ def is_fitted(task: Contest, public: Row, fresh: Row, control: Callable[[], Sequ
     """A one-sided t test of public against fresh replications, by analysis of covariance.
 
     Some seeds are kind to every policy. The `control`, a rule's scores on the same seeds, takes that out.
+    An entry that does no worse on the fresh seeds is never flagged.
     """
     from scipy.special import stdtrit
 
