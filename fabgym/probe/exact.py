@@ -15,7 +15,8 @@ from fabgym.core.errors import InputError
 from fabgym.probe.model import ProbeModel
 from fabgym.probe.rates import rates_of
 
-_MOST_TERMS = 400_000_000
+_MOST_TERMS = 400_000_000  # bounds the time
+_MOST_CELLS = 15_000_000  # and the memory
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,10 @@ class Stage:
 
 
 def is_tractable(model: ProbeModel) -> bool:
-    return (model.dies + 1) ** 2 * (rates_of(model).failure.size + 4 * len(model.bins)) <= _MOST_TERMS
+    cells, bins = (model.dies + 1) ** 2, len(model.bins)
+    return (
+        cells * (rates_of(model).failure.size + 4 * bins) <= _MOST_TERMS and cells * (bins + 3) <= _MOST_CELLS
+    )
 
 
 def chains(model: ProbeModel) -> Iterator[list[Stage]]:

@@ -13,6 +13,7 @@ def draw_wafer(figure: Figure, model: ProbeModel, counts: NDArray[np.int64], tit
     axes = _bin_axes(figure, model, title)
     axes.barh(range(len(counts)), counts, color=colour(0))
     axes.set_xlim(0, max(model.dies / 10, counts.max() + 1))
+    axes.locator_params(axis="x", integer=True)
     axes.set_xlabel("failed dies")
 
 
