@@ -58,7 +58,7 @@ def lcd_shop(case: int) -> Fab:
     allowance = Constant(value=_PLANNED_CYCLE_TIME)
     return Fab(
         name=f"lcd-{case}",
-        description=f"An LCD TFT shop shaped like case {case} of Lee et al. (2019), with fabgym's own numbers",
+        description=f"An LCD TFT shop shaped like case {case} of Lee et al. (2019), with our own numbers",
         time_unit="minute",
         tool_groups=_TOOL_GROUPS,
         products={

@@ -36,6 +36,7 @@ class Result:
     task: fabgym.Task
     scores: dict[str, np.ndarray]  # of each agent, by run and replication
     random_sets: np.ndarray  # the mean score of each random weight set
+    correlation: float  # of setup time and moves, over those sets
 
     def gains(self, agent: str, over: str) -> np.ndarray:
         """Paired, in percent of the other's mean. Above zero is better."""
@@ -72,9 +73,9 @@ def study(name: str, options: argparse.Namespace) -> Result:
         )
 
     random_sets = kept(folder / f"{task.model.name}-random-sets.json", lambda: score_random_sets(task))
-    return Result(
-        task, {agent: scores(agent) for agent in AGENTS}, np.array(random_sets[task.objective.name])
-    )
+    correlation = np.corrcoef(random_sets["setup_time"], random_sets["moves"])[0, 1]
+    by_agent = {agent: scores(agent) for agent in AGENTS}
+    return Result(task, by_agent, np.array(random_sets[task.objective.name]), correlation)
 
 
 def markdown(title: str, columns: list[str], rows: dict[str, list[object]]) -> str:
@@ -99,6 +100,7 @@ def tables(results: list[Result]) -> str:
         name: [f"{pick(each.random_sets):.0f}" for each in results]
         for name, pick in (("least", np.min), ("median", np.median), ("most", np.max))
     }
+    spread["correlation of the two KPIs"] = [f"{each.correlation:.2f}" for each in results]
     parts = (
         f"## {task.objective}: {task.budget} simulations, {task.runs} runs",
         markdown("Mean ± 95% (s.d. of runs)", cases, means),

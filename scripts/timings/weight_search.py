@@ -1,26 +1,11 @@
 """How long one search of 45 simulations takes on the LCD shop, once the engine is compiled."""
 
-import time
+from _measure import best_seconds, report
 
 import fabgym
 from fabgym_baselines.tree_search import AGENTS
 
-TARGET_SECONDS = 5
-
-
-def main() -> None:
-    task = fabgym.load_task("lcd-setup-3")  # the case with the longest queues
-    seconds = {}
-    for agent in AGENTS:
-        agent.solve(task.replace(budget=15).simulator(0))  # for imports and compilation
-        started = time.process_time()
-        agent.solve(task.simulator(1))
-        seconds[agent.name] = time.process_time() - started
-    for name, taken in seconds.items():
-        ratio = taken / seconds["random-search"]
-        target = f"target: under {TARGET_SECONDS} s"
-        print(f"{name}, 45 simulations: {taken:.2f} s, {ratio:.1f} times random search ({target})")
-
-
-if __name__ == "__main__":
-    main()
+task = fabgym.load_task("lcd-setup-3")  # the case with the longest queues
+for agent in AGENTS:
+    seconds = best_seconds(lambda agent=agent: agent.solve(task.simulator(0)), repeats=2)
+    report(f"{agent.name}: 45 simulations of the LCD shop", f"{seconds:.2f} s", "under 5 s")

@@ -1,5 +1,7 @@
+import re
 import statistics
 import warnings
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -117,3 +119,27 @@ def test_tree_search_spends_the_papers_budget_and_beats_every_single_rule(name, 
     best, *others = fabgym.benchmark(name, ["tree-search", *rules], runs=1, replications=3)
     assert (best.agent, best.budget_used) == ("tree-search", budget)
     assert all(row.rank > 1 for row in others)
+
+
+def test_the_manuals_fab_file_gives_weights_their_kpis_and_a_region(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "weight-search.md").read_text(encoding="utf-8")
+    (tmp_path / "today.toml").write_text(re.search(r"```toml\n(.*?)```", page, re.DOTALL)[1])
+    agents = ["tree-search", "td"]
+    best, rule = fabgym.benchmark(
+        tmp_path / "today.toml", agents, objective="tardiness", runs=1, budget=12_000
+    )
+    weights, region, kpis = best.notes
+    assert best.mean < rule.mean
+    printed = {name: float(value) for name, value in re.findall(r"litho\.(\w+) = ([\d.]*\d)", weights)}
+    assert printed == pytest.approx(best.runs[0].policy.tool_groups["litho"], rel=1e-5)
+    assert re.match(r"Best region: .*(litho|deposition)\.", region)
+    assert f"tardiness {best.runs[0].score}" in kpis
+
+
+@pytest.mark.parametrize("agent", ["tree-search", "random-search", "tpe", "cma-es"])
+def test_the_agents_search_a_fab_that_names_no_weighted_rules(agent):
+    task = fabgym.load_task("minifab", horizon=100_000.0, runs=1, replications=1)
+    budget = 14 * task.simulator(0).search.run_cost
+    row = fabgym.benchmark(task, [agent], budget=budget)[agent]
+    assert (row.error, row.budget_used) == (None, budget)
+    assert {"fifo", "least-setup"} <= row.runs[0].policy.rule.keys()
