@@ -136,7 +136,7 @@ def _prices(state: Evaluator, mixes: _Mixes, members: Table) -> Table:
 def _mixes(model: ToolGroup, state: Evaluator) -> tuple[_Mixes, list[str]]:
     demand = np.bincount(state.jobs["recipe"])
     share = _MOST_MIXES // max(1, state.tools["is_cluster"].sum())
-    tools, all_lots, speeds, notes = [], [], [], []
+    tools, all_lots, speeds, relaxed = [], [], [], []
     for number, (name, tool) in enumerate(model.tools.items()):
         qualified = np.flatnonzero(np.isfinite(state.process_time[number]))
         # One recipe on every port at full speed. For a cluster tool, that is only a relaxation.
@@ -148,11 +148,12 @@ def _mixes(model: ToolGroup, state: Evaluator) -> tuple[_Mixes, list[str]]:
             speed = 1 / (state.process_time[number] * _factors(model, tool, lots, state.extra_time[number]))
         elif isinstance(tool, ClusterTool):
             lots, speed = np.sign(lots), speed * tool.capacity
-            notes.append(f"{name} has too many recipe mixes to list, so the LP ignores its slow-down.")
+            relaxed.append(name)
         tools.append(np.full(len(lots), number))
         all_lots.append(lots)
         speeds.append(speed)
-    return _Mixes(np.concatenate(tools), np.concatenate(all_lots), np.concatenate(speeds)), notes
+    note = f"The LP ignores slow-down where there are too many recipe mixes to list: {', '.join(relaxed)}."
+    return _Mixes(*map(np.concatenate, (tools, all_lots, speeds))), [note] if relaxed else []
 
 
 def _multisets(recipes: Table, most: int, demand: Table) -> Table:

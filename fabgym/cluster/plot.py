@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from fabgym.cluster.timetable import Visit
 
 _MOST_RECIPES_IN_LEGEND = 20  # there are no more colours
-_CHARACTERS_AN_INCH = 15
+_CHARACTERS_AN_INCH = 12
 
 
 def gantt_chart(model: ToolGroup, visits: Sequence["Visit"], figure: Figure | None = None) -> Figure:
@@ -26,7 +26,8 @@ def gantt_chart(model: ToolGroup, visits: Sequence["Visit"], figure: Figure | No
         first_lanes[tool], height = height, height + count + 0.6
     figure = figure or new_figure(10, min(30, 1.6 + 0.22 * height))
     axes = tidy(figure.subplots())
-    colours = {recipe: colour(number) for number, recipe in enumerate(model.recipes)}
+    recipes = sorted(model.recipes, key=lambda recipe: (len(recipe), recipe))  # R2 before R10
+    colours = {recipe: colour(number) for number, recipe in enumerate(recipes)}
     begin = min(job.release for job in model.jobs)
     span = max((visit.completion for visit in visits), default=begin) - begin or 1.0
     any_late = False
@@ -36,8 +37,10 @@ def gantt_chart(model: ToolGroup, visits: Sequence["Visit"], figure: Figure | No
         any_late |= late
         hatch = "////" if late else None
         axes.barh(lane, width, 0.9, visit.start, color=colours[job.recipe], edgecolor="white", hatch=hatch)
-        if len(job.name) + 1 < width / span * figure.get_figwidth() * _CHARACTERS_AN_INCH * 0.8:
-            axes.text(visit.start + width / 2, lane, literal(job.name), ha="center", va="center", size=7)
+        if len(job.name) + 1 < width / span * figure.get_figwidth() * _CHARACTERS_AN_INCH:
+            plate = {"facecolor": colours[job.recipe], "linewidth": 0, "pad": 0.5}  # hides the hatching
+            middle = visit.start + width / 2
+            axes.text(middle, lane, literal(job.name), ha="center", va="center", size=7, bbox=plate)
     middles = [first_lanes[tool] + (count - 1) / 2 for tool, count in lanes.items()]
     axes.set_yticks(middles, [literal(tool) for tool in lanes])
     axes.set(xlim=(begin, begin + 1.01 * span), ylim=(height - 0.8, -0.8))

@@ -99,6 +99,6 @@ class Schedule(Schema):
 
 
 def _ends_batch(row: Row) -> bool:
-    if (truth := _TRUTH.get(row["ends_batch"].casefold())) is None:
+    if (truth := _TRUTH.get(row["ends_batch"].casefold().removesuffix(".0"))) is None:
         raise row.error("ends_batch", f"should be 1 or 0, not {row['ends_batch']!r}")
     return truth

@@ -1,5 +1,6 @@
 """The speed of annealing on tool groups."""
 
+import itertools
 import sys
 import time
 from dataclasses import dataclass
@@ -9,8 +10,8 @@ import fabgym
 from fabgym.cluster.tasks import FAMILY
 from fabgym_baselines.annealing import AGENTS, Evolution, Individual, IndividualA
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
-from cluster import plain
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/cluster"))
+import plain
 
 TASK = fabgym.load_task("ts3-makespan-20k")
 SCHEDULES = []
@@ -55,9 +56,12 @@ def main():
     print(f"cluster: sima-a against the plain evaluator: {slow / runs['sima-a']:.0f} x (target: 30 x)")
 
     tasks = [entry.make() for name, entry in FAMILY.tasks.items() if name.startswith("ts")]
-    sample = seconds(lambda: [fabgym.benchmark(task, AGENTS, runs=2) for task in tasks])
+    pairs = list(itertools.product(tasks, AGENTS))
+    once = seconds(
+        lambda: [fabgym.evaluate(task, agent.solve(task.simulator(0))) for task, agent in pairs], 2
+    )
     print(
-        f"cluster: the whole table, from 2 of its 100 runs: {sample * 50 / 60:.1f} min (target: under 10 min)"
+        f"cluster: the whole table, as 100 x one run a cell: {once * 100 / 60:.1f} min (target: under 10 min)"
     )
 
 
