@@ -1,5 +1,8 @@
 """The families and their environments. Nothing here is imported until it is used."""
 
+import functools
+from typing import Any
+
 import gymnasium as gym
 
 FAMILIES = ("fab", "network", "cluster", "mdp", "probe")
@@ -33,4 +36,22 @@ ENVIRONMENTS: dict[str, tuple[str, str | None]] = {
 
 def register_environments() -> None:
     for name, (location, model) in ENVIRONMENTS.items():
-        gym.register(f"fabgym/{name}", f"fabgym.{location}", kwargs={"model": model} if model else {})
+        gym.register(
+            f"fabgym/{name}",
+            f"fabgym.{location}",
+            vector_entry_point=functools.partial(_make_vector, f"fabgym.{location}"),
+            kwargs={"model": model} if model else {},
+        )
+
+
+def _make_vector(
+    entry_point: str,
+    num_envs: int = 1,
+    autoreset_mode: Any = "NextStep",
+    threads: int | None = None,
+    **options: Any,
+) -> Any:
+    from fabgym.core.vector import VectorEnv
+
+    env: Any = gym.envs.registration.load_env_creator(entry_point)(**options)
+    return VectorEnv(env, num_envs, autoreset_mode, threads)

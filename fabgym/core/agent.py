@@ -10,10 +10,11 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fabgym.core.environment import CompiledEnv
+from fabgym.core.environment import CompiledEnv, play
 from fabgym.core.errors import BudgetError, InputError
 from fabgym.core.streams import derive_seed
 from fabgym.core.task import Policy, Task
+from fabgym.core.vector import VectorEnv
 
 __all__ = ["Agent", "Budget", "Parameter", "Search", "Simulator"]
 
@@ -123,6 +124,7 @@ class Simulator:
         self.budget = Budget(task.budget, task.budget_unit)
         self.search: Search | None = None
         self.notes: list[str] = []  # what the agent wants printed under the table
+        self.checkpoints: list[tuple[float, Policy]] = []  # the budget used, and the answer at that point
         self._seed = seed
         self._make_env = make_env
         self._work_cost = work_cost  # of a unit of the environment's work, in the budget's unit
@@ -137,6 +139,44 @@ class Simulator:
         """The task's environment, with every step charged to the budget."""
         return _Metered(self._make_env(**options), self)
 
+    def vector_environment(
+        self, num_envs: int, autoreset_mode: Any = "NextStep", threads: int | None = None, **options: Any
+    ) -> VectorEnv:
+        """Many of the task's environments in one, with every step charged to the budget."""
+        return _MeteredVector(self, self._make_env(**options), num_envs, autoreset_mode, threads)
+
+    def trial(self, policy: Policy, episodes: int = 1) -> float:
+        """A policy's cost, which is minus its mean return over the first so many episodes of one series.
+
+        All trials meet the same random numbers. They run in the environment of the policy's `env_options`.
+        """
+        if not isinstance(episodes, int) or episodes < 1:
+            raise InputError(f"episodes: should be a whole number of 1 or more, not {episodes!r}")
+        env, total = self._make_env(**getattr(policy, "env_options", {})), 0.0
+        for episode in range(episodes):
+            gain, work = self._play(env, policy, self.seed("trial", episode))
+            self._charge(work)
+            total += gain
+        return -total / episodes
+
+    def checkpoint(self, policy: Policy) -> None:
+        """Say what the answer would be if the budget ended here. A learning curve is drawn from these."""
+        self.checkpoints.append((self.budget.used, policy))
+
+    def _play(self, env: Any, policy: Policy, seed: int) -> tuple[float, float]:
+        """An episode's return and its work. A family overrides this to run its rules inside the engine."""
+        return play(env, policy, seed), env.work
+
+    def _charge(self, work: float) -> None:
+        self.budget.spend(work * self._work_cost)
+
+    def _episode_seed(self, seed: int | None) -> int:
+        return (
+            self.seed("unseeded episode", next(self._episodes))
+            if seed is None
+            else self.seed("episode", seed)
+        )
+
 
 class Agent(ABC):
     """Spends a task's budget on training or search, and returns a policy."""
@@ -150,6 +190,10 @@ class Agent(ABC):
     @name.setter
     def name(self, name: str) -> None:
         vars(self)["name"] = name
+
+    def missing(self) -> str | None:
+        """What has to be installed before it can run, as a message for the user."""
+        return None
 
     def applies_to(self, simulator: Simulator) -> bool:
         """Whether it can work on this task."""
@@ -170,13 +214,13 @@ class _Metered(gym.Wrapper[Any, Any, Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        first = self.env.reset(seed=self._search_seed(seed), options=options)
-        self._simulator.budget.spend(self.env.work * self._simulator._work_cost)
+        first = self.env.reset(seed=self._simulator._episode_seed(seed), options=options)
+        self._simulator._charge(self.env.work)
         return first
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         transition = self.env.step(action)
-        self._simulator.budget.spend(self.env.work * self._simulator._work_cost)
+        self._simulator._charge(self.env.work)
         return transition
 
     def action_masks(self) -> NDArray[np.bool_]:
@@ -186,9 +230,18 @@ class _Metered(gym.Wrapper[Any, Any, Any, Any]):
         return self.env.snapshot()
 
     def restore(self, snapshot: Any, seed: int | None = None) -> tuple[Any, dict[str, Any]]:
-        return self.env.restore(snapshot, self._search_seed(seed))
+        return self.env.restore(snapshot, self._simulator._episode_seed(seed))
 
-    def _search_seed(self, seed: int | None) -> int:
-        if seed is None:
-            return self._simulator.seed("unseeded episode", next(self._simulator._episodes))
-        return self._simulator.seed("episode", seed)
+
+class _MeteredVector(VectorEnv):
+    def __init__(self, simulator: Simulator, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._simulator = simulator
+
+    def _seed(self, index: int, seed: int | None) -> int:
+        return self._simulator._episode_seed(seed)
+
+    def _take_turns(self) -> NDArray[np.float32]:
+        observations = super()._take_turns()
+        self._simulator._charge(float(self._batch.turns["work"].sum()))
+        return observations

@@ -42,6 +42,8 @@ class Episode(Tables):
     observation: Table = table(np.float32)
     mask: Table = table(np.int8)  # empty where the actions are continuous
 
+    constant: ClassVar[tuple[str, ...]] = ()  # tables that no step writes: a vector environment shares them
+
 
 State = TypeVar("State", bound=Episode)
 
@@ -202,10 +204,23 @@ def _as_member(action: Any, space: gym.Space[Any]) -> NDArray[Any]:
     raise InputError(f"action {action!r:.80} is outside {space}")
 
 
+class CompiledPolicy(ABC):
+    """A policy that can play any family's episode without coming back to Python for each step."""
+
+    @abstractmethod
+    def _finish(self, env: CompiledEnv[Any]) -> tuple[float, float]:
+        """Play on to the end of the episode, and give the sums of the rewards and of the work."""
+
+
 def play(env: CompiledEnv[Any], policy: Policy, seed: int) -> float:
-    """Run one episode under a plain policy, and give its return."""
+    """Run one episode under a plain policy, and give its return. `env.work` is then the whole episode's."""
     observation, info = env.reset(seed=seed)
-    total, decision, ended = 0.0, 0, env._status != _DECIDING
+    total, work = 0.0, env.work
+    if isinstance(policy, CompiledPolicy):
+        total, later_work = policy._finish(env)
+        env.work = work + later_work
+        return total
+    decision, ended = 0, env._status != _DECIDING
     while not ended:
         decision += 1
         try:
@@ -216,7 +231,8 @@ def play(env: CompiledEnv[Any], policy: Policy, seed: int) -> float:
             observation, reward, terminated, truncated, info = env.step(action)
         except InputError as error:
             raise PolicyError(f"decision {decision}: the policy's {error}") from None
-        total, ended = total + reward, terminated or truncated
+        total, work, ended = total + reward, work + env.work, terminated or truncated
+    env.work = work
     return total
 
 
