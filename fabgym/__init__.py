@@ -8,6 +8,7 @@ from fabgym.registry import FAMILIES, register_environments
 
 if TYPE_CHECKING:
     from fabgym.core.agent import Agent, Parameter, Search, Simulator
+    from fabgym.core.neural import NeuralPolicy
     from fabgym.core.references import Bounds, Reference
     from fabgym.core.statistics import Estimate
     from fabgym.core.task import Policy, Task
@@ -26,6 +27,7 @@ __all__ = [
     "FabgymError",
     "FabgymWarning",
     "InputError",
+    "NeuralPolicy",
     "Parameter",
     "Policy",
     "PolicyError",
@@ -45,6 +47,7 @@ __all__ = [
 # These load numba, so they wait until they are used.
 _LAZY = {
     "core.agent": ("Agent", "Parameter", "Search", "Simulator"),
+    "core.neural": ("NeuralPolicy",),
     "core.references": ("Bounds", "Reference"),
     "core.statistics": ("Estimate",),
     "core.task": ("Policy", "Task"),

@@ -23,6 +23,7 @@ from fabgym.core.agent import Simulator
 from fabgym.core.environment import play
 from fabgym.core.errors import BudgetError, InputError
 from fabgym.core.family import Family, TaskEntry
+from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds
 from fabgym.core.tables import Table
 from fabgym.core.task import Objective, Outcome, Policy, Task
@@ -173,5 +174,5 @@ FAMILY = Family(
     models=MODELS,
     tasks=dict(_TASKS),
     rules=RULES,
-    policies=(Schedule,),
+    policies=(Schedule, NeuralPolicy),
 )

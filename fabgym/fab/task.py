@@ -115,7 +115,7 @@ class FabTask(Task):
         return "unstable" if rising else super().flag(outcomes)
 
     def simulator(self, seed: int) -> Simulator:
-        simulator = Simulator(self, seed, self._training_environment, self.cost_of_lot_step)
+        simulator = _FabSimulator(self, seed, self._training_environment, self.cost_of_lot_step)
         simulator.search = _WeightSearch(simulator, self.search_protocol, self.cost_of_lot_step)
         return simulator
 
@@ -169,6 +169,15 @@ def _as_dispatch(policy: Policy) -> Dispatch | None:
     if isinstance(policy, Rule):
         return None if policy.compiled is None else Dispatch(policy)
     return policy if isinstance(policy, Dispatch) else None
+
+
+class _FabSimulator(Simulator):
+    def _play(self, env: FabEnv, policy: Policy, seed: int) -> tuple[float, float]:
+        if (dispatch := _as_dispatch(policy)) is None:
+            return super()._play(env, policy, seed)
+        state = state_for(env._protocol, dispatch)
+        sum(run.turns(state, seed))
+        return -float(state.clock.cost), float(state.clock.operations)
 
 
 class _WeightSearch(Search):

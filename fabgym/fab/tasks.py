@@ -7,6 +7,7 @@ from typing import Any
 
 from fabgym.core.errors import InputError
 from fabgym.core.family import Family, TaskEntry
+from fabgym.core.neural import NeuralPolicy
 from fabgym.fab import smt2020
 from fabgym.fab.catalog import MODELS, read_fab
 from fabgym.fab.lcd import LCD_TASKS
@@ -85,6 +86,6 @@ FAMILY = Family(
     },
     rules={OWN_RANKING: "The rules that the model gives its tool groups, or else FIFO"}
     | {name: rule.function.__doc__ or "" for name, rule in RULES.items()},
-    policies=(Dispatch, RuleTable),
+    policies=(Dispatch, RuleTable, NeuralPolicy),
     claims=Path.is_dir,
 )

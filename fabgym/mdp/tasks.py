@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from fabgym.core.environment import blame
 from fabgym.core.errors import PolicyError
 from fabgym.core.family import Family, TaskEntry
+from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds, Reference
 from fabgym.core.sheets import write_sheet
 from fabgym.core.task import Outcome, Policy, Task
@@ -129,6 +130,6 @@ FAMILY = Family(
         ),
     },
     rules={"myopic": "The cheapest control of each state, whatever follows"},
-    policies=(ControlTable,),
+    policies=(ControlTable, NeuralPolicy),
     claims=lambda path: path.suffix.lower() == ".npz",
 )

@@ -13,6 +13,7 @@ from fabgym.core.agent import Simulator
 from fabgym.core.environment import Status, play
 from fabgym.core.errors import InputError, look_up
 from fabgym.core.family import Family, TaskEntry
+from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds
 from fabgym.core.sheets import write_sheet
 from fabgym.core.task import Objective, Outcome, Policy, Task
@@ -166,6 +167,12 @@ class NetworkSimulator(Simulator):
         self.budget.spend(self.run_cost)
         return self._cost(policy, self.seed("search", replication), 1.0)
 
+    def _play(self, env: NetworkEnv, policy: Policy, seed: int) -> tuple[float, float]:
+        if not isinstance(policy, NetworkPolicy):
+            return super()._play(env, policy, seed)
+        state, _ = _run(self.model, policy, env.horizon, env.warmup, seed)
+        return -float(state.clock.area) * env.reward_scale, env.horizon * self.model.layout.event_rate
+
     def _cost(self, policy: NetworkPolicy, seed: int, length: float) -> float:
         horizon = length * self.run_cost / self.model.layout.event_rate
         state, _ = _run(self.model, policy, horizon, _WARMUP_SHARE * horizon, seed)
@@ -227,5 +234,5 @@ FAMILY = Family(
         for name, make in MODELS.items()
     },
     rules={name: description for name, (description, _) in RULES.items()},
-    policies=(FifoPolicy, IndexPolicy, TablePolicy),
+    policies=(FifoPolicy, IndexPolicy, TablePolicy, NeuralPolicy),
 )
