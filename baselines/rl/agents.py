@@ -1,0 +1,107 @@
+"""The agents. Nothing here imports torch until one of them trains."""
+
+import importlib.util
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import gymnasium as gym
+
+from fabgym import Agent, InputError, Policy, Simulator
+
+from .recipes import DQN_RECIPES, PPO_RECIPES, Recipe
+
+_MOST_DQN_ACTIONS = 64
+
+
+class _Learner(Agent):
+    recipes: ClassVar[Mapping[str, Recipe]]
+
+    def __init__(self, progress: bool, settings: dict[str, Any]) -> None:
+        self.recipes["mdp"].replace(**settings)  # a wrong one is refused before any training
+        self.progress, self.settings = progress, settings
+
+    def missing(self) -> str | None:
+        if all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "sb3_contrib")):
+            return None
+        return f"training {self.name} needs the rl extra: pip install 'fabgym[rl]'"
+
+    def applies_to(self, simulator: Simulator) -> bool:
+        return _problem(simulator) in self.recipes
+
+    def recipe(self, simulator: Simulator) -> Recipe:
+        """The settings that it would train with on this task."""
+        if not self.applies_to(simulator):
+            raise InputError(f"agent {self.name!r} does not apply to {simulator.model.name}")
+        return self.recipes[_problem(simulator)].replace(**self.settings)
+
+    def _session(self, simulator: Simulator) -> Any:
+        if message := self.missing():
+            raise InputError(message)
+        from .session import Session
+
+        return Session(simulator, self.recipe(simulator), self.name if self.progress else None)
+
+
+class PPO(_Learner):
+    """Proximal policy optimisation (Schulman et al. 2017): MaskablePPO, or PPO where actions are weights.
+
+    With `warm_start`, it first imitates the task's best rule, or the one named. Other arguments replace
+    the defaults in `recipes.py`, such as `steps` or `learning_rate`.
+    """
+
+    recipes = PPO_RECIPES
+
+    def __init__(self, warm_start: bool | str = False, progress: bool = True, **settings: Any) -> None:
+        super().__init__(progress, settings)
+        self.warm_start, self.name = warm_start, "ppo-warm" if warm_start else "ppo"
+        start = "an imitation of the best rule" if warm_start else "scratch"
+        self.description = f"Proximal policy optimisation, from {start}"
+
+    def applies_to(self, simulator: Simulator) -> bool:
+        # No rule sets weights, so there is none to imitate.
+        return super().applies_to(simulator) and not (self.warm_start and _problem(simulator) == "weights")
+
+    def solve(self, simulator: Simulator) -> Policy:
+        session = self._session(simulator)
+        from .ppo import train_ppo
+
+        return train_ppo(session, self.warm_start)
+
+
+class DQN(_Learner):
+    """Deep Q-learning (Mnih et al. 2015), for MDPs and for networks with few joint actions."""
+
+    recipes = DQN_RECIPES
+    description = "Deep Q-learning, for small discrete tasks"
+
+    def __init__(self, progress: bool = True, **settings: Any) -> None:
+        super().__init__(progress, settings)
+        self.name = "dqn"
+
+    def applies_to(self, simulator: Simulator) -> bool:
+        if not super().applies_to(simulator):
+            return False
+        return math.prod(choices_of(simulator.environment().action_space)) <= _MOST_DQN_ACTIONS
+
+    def solve(self, simulator: Simulator) -> Policy:
+        session = self._session(simulator)
+        from .dqn import train_dqn
+
+        return train_dqn(session)
+
+
+def choices_of(space: gym.Space[Any]) -> tuple[int, ...]:
+    """The size of each part of an action, and none for a continuous one."""
+    if isinstance(space, gym.spaces.MultiDiscrete):
+        return tuple(space.nvec.tolist())
+    return (int(space.n),) if isinstance(space, gym.spaces.Discrete) else ()
+
+
+def _problem(simulator: Simulator) -> str:
+    model: Any = simulator.model
+    if model.kind != "fab":
+        return str(model.kind)
+    if not choices_of(simulator.environment().action_space):
+        return "weights"
+    return "setups" if any(step.setup or step.batch for step in model.steps()) else "lots"
