@@ -92,7 +92,7 @@ def test_a_rule_that_passes_its_lot_on_sees_every_field():
 
 
 def not_numba(lot, group, now):
-    return len(open("weights.txt").read())  # noqa: PTH123, SIM115
+    return len(open("weights.txt").read())  # noqa: PTH123
 
 
 def cheats(lot, group, now):
