@@ -79,7 +79,9 @@ def _explain(error: pydantic.ValidationError, schema: Any, data: object) -> str:
     location, value, context = first["loc"], first["input"], first.get("ctx", {})
     match first["type"]:
         case "extra_forbidden":
-            return _at(location[:-1], data, unknown("key", location[-1], _keys_at(schema, location[:-1])))
+            return _at(
+                location[:-1], data, unknown("key", location[-1], _keys_at(schema, location[:-1], data))
+            )
         case "missing":
             return _at(location[:-1], data, f"{location[-1]!r} is missing")
         case "value_error":
@@ -96,18 +98,23 @@ def _explain(error: pydantic.ValidationError, schema: Any, data: object) -> str:
     return _at(location, data, cause[0].lower() + cause[1:] + shown)
 
 
+def _has(data: object, part: int | str) -> bool:
+    if isinstance(data, list | tuple):
+        return isinstance(part, int) and part < len(data)
+    return isinstance(data, Mapping) and part in data
+
+
 def _at(location: Sequence[int | str], data: Any, cause: str) -> str:
     """Prefix the place, leaving out the parts that name a union's member and not a key of the data."""
     place = ""
     for part in location:
-        if isinstance(data, Mapping) and part in data:
-            place, data = f"{place}.{part}", data[part]
-        elif isinstance(data, list | tuple) and isinstance(part, int) and part < len(data):
-            place, data = f"{place}[{part}]", data[part]
+        if _has(data, part):
+            place += f".{part}" if isinstance(data, Mapping) else f"[{part}]"
+            data = data[part]
     return f"{place.removeprefix('.')}: {cause}" if place else cause
 
 
-def _keys_at(schema: Any, location: Sequence[int | str]) -> list[str]:
+def _keys_at(schema: Any, location: Sequence[int | str], data: Any) -> list[str]:
     """The valid keys of the table at `location`, by a walk down the JSON schema."""
     try:
         root = schema.model_json_schema()
@@ -117,7 +124,8 @@ def _keys_at(schema: Any, location: Sequence[int | str]) -> list[str]:
     def alternatives(node: Any) -> list[Any]:
         if "$ref" in node:
             return alternatives(root["$defs"][node["$ref"].rpartition("/")[2]])
-        return [node, *(found for option in node.get("anyOf", []) for found in alternatives(option))]
+        options = node.get("anyOf") or ([] if "discriminator" in node else node.get("oneOf", []))
+        return [node, *(found for option in options for found in alternatives(option))]
 
     def child(node: Any, part: int | str) -> Any:
         if member := node.get("discriminator", {}).get("mapping", {}).get(part):
@@ -131,5 +139,7 @@ def _keys_at(schema: Any, location: Sequence[int | str]) -> list[str]:
 
     nodes = alternatives(root)
     for part in location:
-        nodes = [found for node in nodes for found in alternatives(child(node, part))]
+        if _has(data, part) or any("discriminator" in node for node in nodes):
+            nodes = [found for node in nodes for found in alternatives(child(node, part))]
+        data = data[part] if _has(data, part) else data
     return [key for node in nodes for key in node.get("properties", {})]

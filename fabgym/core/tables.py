@@ -11,7 +11,7 @@ Passing the state costs the same however many tables it has, and reading one cou
 Compiled code can't resize a table: it returns to Python, which assigns a longer one.
 """
 
-import copy
+import ctypes
 import hashlib
 import operator
 from collections.abc import Callable
@@ -120,9 +120,17 @@ class Tables:
 
     def copy(self) -> Self:
         """A state with its own arrays, which shares every other attribute."""
-        twin = copy.copy(self)
-        for name, array in self._arrays.items():
-            setattr(twin, name, np.frombuffer(bytearray(array.tobytes()), array.dtype).reshape(array.shape))
+        twin = object.__new__(type(self))
+        arrays, directory = {}, self._directory.copy()
+        for entry, name in enumerate(self._slots):
+            array = self._arrays[name]
+            memory = bytearray(array.tobytes() or b"\0")  # numpy would copy records field by field
+            arrays[name] = np.ndarray(array.shape, array.dtype, memory)
+            directory[entry, 0] = ctypes.addressof(ctypes.c_char.from_buffer(memory))
+        members = {name: array if array.ndim else array[()] for name, array in arrays.items()}
+        vars(twin).update(
+            vars(self), **members, _arrays=arrays, _directory=directory, address=directory.ctypes.data
+        )
         return twin
 
     def grow(self, name: str) -> None:

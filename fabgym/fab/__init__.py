@@ -22,6 +22,7 @@ from fabgym.fab.model import (
     Workload,
 )
 from fabgym.fab.policies import Dispatch
+from fabgym.fab.priority_queue import approximate_waits
 from fabgym.fab.rules import RULES
 from fabgym.fab.switching import RuleTable
 
@@ -51,6 +52,7 @@ __all__ = [
     "Uniform",
     "WipLot",
     "Workload",
+    "approximate_waits",
     "foundry",
     "read_fab",
     "rule",

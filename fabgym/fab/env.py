@@ -43,10 +43,10 @@ class FabEnv(CompiledEnv[FabState]):
     """Dispatching in a fab.
 
     ## Actions
-    - `control="lot"`: the slot of the lot to start on a free tool, or last, to wait. Only lots of the
-      highest waiting priority are shown, and a forced decision is skipped. A queue longer than the slots
-      is shown in rounds: the pick of one round takes slot 0 of the next, and the last pick starts. A
-      masked action picks slot 0.
+    - `control="lot"`: the slot of the lot to start on a free tool, or last, to wait. The lots of the
+      highest waiting priority are shown, oldest first, and a forced decision is skipped. A queue longer
+      than the slots is shown in rounds: the pick of one round takes slot 0 of the next, and the last pick
+      starts. A masked action picks slot 0.
     - `control="rule"`: which of `rules` to use for the next period.
     - `control="weights"`: a number a in [-1, 1] for each of `weight_names`, whose weight is (a + 1) / 2.
 
@@ -113,7 +113,7 @@ class FabEnv(CompiledEnv[FabState]):
         self.rules: tuple[Any, ...] = ()
         self.weight_names: tuple[str, ...] = ()
         if control == "lot":
-            run.install(state, terms)
+            run.install(state, terms | dict.fromkeys(controlled, ((as_rule("fifo"), 1.0),)))
             self._pick_lots(state, slots, waiting)
         else:
             state.settings.period = self._period(state, period)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
+from fabgym.fab.engine.score import lots_counted
 from fabgym.fab.engine.state import HISTOGRAM_STEP, NONE, FabState, Outage
 from fabgym.fab.protocol import Protocol
 
@@ -71,7 +72,7 @@ def _lot_kpis(state: FabState, products: Table, window: float) -> dict[str, floa
     inside = inside[products[inside["product"]]]
     late_since = np.maximum(inside["due"], np.maximum(inside["release"], now - window))
     finished, timed = tallies["finished"].sum(), tallies["timed"].sum()
-    lots = finished if state.settings.closed else tallies["arrivals"].sum()
+    lots = lots_counted(state.settings, tallies["arrivals"].sum(), finished)
     wip_time = _integrals(state.product_wip[products], now).sum()
     mean = _ratio(tallies["total"].sum(), timed)
     variance = _ratio(tallies["squares"].sum() - timed * mean**2, timed - 1) if timed > 1 else math.nan

@@ -285,10 +285,11 @@ def _require(place: str, what: str, name: str, valid: Iterable[str]) -> None:
 
 
 def _check_route(fab: Fab, route_place: str, route: tuple[Step, ...]) -> None:
+    for index, step in enumerate(route):
+        _require(f"{route_place}[{index}].tool_group", "tool group", step.tool_group, fab.tool_groups)
     limited_until = 0
     for number, step in enumerate(route, 1):
         place = f"{route_place}[{number - 1}]"
-        _require(f"{place}.tool_group", "tool group", step.tool_group, fab.tool_groups)
         if fab.tool_groups[step.tool_group].hold and (
             step.batch or step.setup or step.dedicates or step.cascade_interval
         ):

@@ -106,7 +106,7 @@ class FabTask(Task):
         for name in options.keys() - _CONTROL_OPTIONS:
             raise PolicyError(f"env_options: {unknown('option', name, _CONTROL_OPTIONS)}")
         if isinstance(policy, Rule | Dispatch):
-            options = {"waiting": False, "others": "fifo"}
+            options = {"waiting": False}
         protocol = self.protocol
         return self._environment(horizon=protocol.horizon, warmup=protocol.warmup, record=record, **options)
 

@@ -104,7 +104,7 @@ def random_fab(seed):
                 s["setup"]
                 for steps in routes.values()
                 for s in steps
-                if s["tool_group"] == name and "setup" in s
+                if s["tool_group"] == name and s.get("setup")
             }
         )
         group = {

@@ -175,6 +175,11 @@ def test_a_closed_loop_with_too_few_lots_for_a_batch_does_not_deadlock():
     assert fabgym.evaluate(fab, horizon=1000).metrics["throughput"].mean == pytest.approx(0.2)
 
 
+def test_a_long_list_of_releases_has_the_cycle_time_of_a_stream():
+    fab = listed({"m": {"tools": 99}}, {"p": [step("m", 40)]}, [("p", time + 0.5) for time in range(500)])
+    assert fabgym.evaluate(fab, horizon=200, warmup=100).mean == pytest.approx(40)
+
+
 def test_due_date_kpis():
     releases = [{"product": "p", "time": 0, "due": due} for due in (10, 15, 20, 99)]
     fab = Fab(tool_groups={"m": {}}, products={"p": {"route": [step("m", 10)]}}, releases=releases)

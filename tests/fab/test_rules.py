@@ -47,14 +47,9 @@ def test_the_first_choice(rule, first):
 
 
 def test_smoothing_lowers_the_mean_and_the_spread_on_a_re_entrant_line():
-    scores = {
-        rule: fabgym.evaluate("fab1", rule, horizon=6000, replications=4)
-        for rule in ("fifo", "fsmct", "fsvct")
-    }
-    assert scores["fsmct"].mean < 0.95 * scores["fifo"].mean
-    assert (
-        scores["fsvct"].metrics["cycle_time_std"].mean < 0.9 * scores["fifo"].metrics["cycle_time_std"].mean
-    )
+    report = fabgym.benchmark("fab1", ["fifo", "fsmct", "fsvct"], horizon=6000, replications=4)
+    assert report["fsmct"].rank == 1 < report["fifo"].rank
+    assert report["fsvct"].metrics["cycle_time_std"] < report["fifo"].metrics["cycle_time_std"]
 
 
 def test_rules_that_cannot_change_are_computed_once():

@@ -93,8 +93,17 @@ def look_ahead(fab: FabState, lot: Record) -> None:
 @inner
 def _score(fab: FabState, group: Record, tool: Record, lots: Table, count: int) -> None:
     """Give each lot a score, least first: its rule's value, or a weighted sum of values scaled to [0, 1]."""
+    reads_tool = reads_next = False
+    for row in range(group.first_term, group.first_term + group.terms):
+        rule = fab.rules[fab.terms[row].rule]
+        reads_tool, reads_next = reads_tool | rule.reads_tool, reads_next | rule.reads_next
     for place in range(count):
-        fab.lots[lots[place]].score = 0.0
+        lot = fab.lots[lots[place]]
+        lot.score = 0.0
+        if reads_tool:
+            look_at_tool(fab, group, tool, lot)
+        if reads_next:
+            look_ahead(fab, lot)
     for row in range(group.first_term, group.first_term + group.terms):
         term = fab.terms[row]
         if term.weight == 0.0:
@@ -102,10 +111,6 @@ def _score(fab: FabState, group: Record, tool: Record, lots: Table, count: int) 
         rule, least, most = fab.rules[term.rule], math.inf, -math.inf
         for place in range(count):
             lot = fab.lots[lots[place]]
-            if rule.reads_tool:
-                look_at_tool(fab, group, tool, lot)
-            if rule.reads_next:
-                look_ahead(fab, lot)
             value = min(max(apply_rule(fab, term.rule, lot, group), -_LARGEST), _LARGEST)
             fab.keys[place], least, most = value, min(least, value), max(most, value)
         if rule.scaled or group.terms == 1:

@@ -70,16 +70,11 @@ def _new_lot(fab: FabState, product_index: int, lot_identity: int, due: float) -
 
 
 @inner
-def _count_arrival(fab: FabState, product: int) -> None:
-    fab.totals.arrivals += 1
-    fab.product_tallies[product].arrivals += 1
-
-
-@inner
 def _hold_back(fab: FabState, index: int) -> None:
     """Every new lot passes through the backlog, if only for an instant."""
     clock = fab.clock
-    _count_arrival(fab, fab.lots[index].product)
+    fab.totals.arrivals += 1
+    fab.product_tallies[fab.lots[index].product].arrivals += 1
     clock.first_held, clock.last_held = link_after(
         fab.lots, index, clock.last_held, clock.first_held, clock.last_held
     )
@@ -131,8 +126,6 @@ def release_listed(fab: FabState) -> int:
     lot.release = lot.smoothed_release = -forecast(fab, lot).planned_age  # the real one is unknown
     if math.isnan(listed.due):
         lot.due += lot.release
-    if not fab.settings.endless:
-        _count_arrival(fab, listed.product)
     _take_up_step(fab, lot)
     return index
 

@@ -28,13 +28,18 @@ def reset_statistics(fab: FabState, empty: bool) -> None:
     totals.tardiness, totals.setup_time, totals.first_wip = 0.0, 0.0, fab.wip.level
     for index, tally in enumerate(fab.product_tallies):
         _restart(fab.product_wip[index], now, empty)
-        # Where lots run out, those already inside are among the lots that the time is shared over.
-        tally.arrivals = 0 if fab.settings.endless else fab.product_wip[index].level
-        totals.arrivals += tally.arrivals
-        tally.finished = tally.on_time = tally.timed = 0
+        tally.arrivals = tally.finished = tally.on_time = tally.timed = 0
         tally.tardiness = tally.total = tally.squares = tally.least = tally.most = 0.0
         for position in range(fab.histograms.shape[1]):
             fab.histograms[index, position] = 0
+
+
+@inner
+def lots_counted(settings: Record, arrivals: int, finished: int) -> int:
+    """The lots that Little's law shares the WIP over. Leaving a lot undone never raises the number."""
+    if settings.closed:
+        return finished
+    return arrivals if settings.endless else max(arrivals, finished)  # a fab may run down from its WIP
 
 
 @inner
@@ -77,7 +82,7 @@ def final_cost(fab: FabState) -> float:
             tardiness += lateness(fab, lot, end)
             judged += lot.due < end
     wip_time = integral(fab.wip, end) if clock.warm else fab.wip.level * window
-    lots = float(totals.finished if settings.closed else totals.arrivals)
+    lots = float(lots_counted(settings, totals.arrivals, totals.finished))
     return _cost(
         fab, wip_time, tardiness, settings.expected_lots if clock.unstable else lots, float(judged), window
     )

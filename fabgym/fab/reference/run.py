@@ -75,18 +75,14 @@ class PlainRun:
         start, end = self._protocol.warmup, self._floor.env.now
         present = [lot for lot in lots if lot.finish >= start]
         wip_time = sum(min(lot.finish, end) - max(lot.release, start) for lot in present)
-        counted = (
-            sum(lot.release >= start and not lot.initial for lot in lots)
-            if self._floor.fab.endless
-            else len(present)
-        )
+        arrivals = sum(lot.release >= start and not lot.initial for lot in lots)
+        finished = sum(lot.finish <= end for lot in present)
+        counted = arrivals if self._floor.fab.endless else max(arrivals, finished)
         times = [lot.finish - lot.release for lot in present if lot.finish <= end and not lot.initial]
         return {
             "cycle_time": wip_time / counted if counted else math.nan,
             "cycle_time_std": float(np.std(times, ddof=1)) if len(times) > 1 else math.nan,
             "cycle_time_p95": float(np.quantile(times, 0.95)) if times else math.nan,
-            "throughput": sum(lot.finish <= end for lot in present) / (end - start)
-            if end > start
-            else math.nan,
+            "throughput": finished / (end - start) if end > start else math.nan,
             "wip": wip_time / (end - start) if end > start else math.nan,
         }

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fabgym.core.errors import FabgymWarning, InputError, unknown
+from fabgym.core.files import read_text
 from fabgym.core.sheets import Row, read_sheet
 
 SOURCE = "https://p2schedgen.fernuni-hagen.de/downloads/simulation"
@@ -53,9 +54,25 @@ class Folder:
     def has(self, name: str) -> bool:
         return name.lower() in self._files
 
-    def others(self, word: str, name: str) -> list[str]:
-        """The files beside `name` that have `word` in theirs."""
-        return [other for other in self._files if word in other and other != name and other.endswith(".txt")]
+    def order_files(self) -> list[str]:
+        """Those that options.def lists and doesn't switch off with a tilde, or else the usual two."""
+        lines = read_text(self._files["options.def"]).splitlines() if self.has("options.def") else []
+        key, names = "", []
+        for cells in (line.split("\t") for line in lines):
+            key = cells[0].strip().upper() or key
+            words = " ".join(cells[1:]).split()
+            if key == "ORDER_FILES":
+                names += [word for word in words if word.lower().endswith(".txt") and word[0] != "~"]
+            elif key == "SEQ_ADDS_SETUP_DELAYS" and words[:1] == ["Y"]:
+                self.leave_out(f"options.def: {key} = Y")
+        chosen = names or ["order.txt", "WIP.txt"]
+        known = {name.lower() for name in chosen} | {
+            word.lstrip("~").lower() for line in lines for word in line.split()
+        }
+        for name in sorted(self._files.keys() - known):
+            if re.fullmatch(r".*(order|wip).*\.txt", name):
+                self.leave_out(f"{name}, since no options.def lists it")
+        return chosen
 
     def rows(self, name: str, required: str, optional: str = "", needed: bool = True) -> list[Row]:
         if not self.has(name):

@@ -16,14 +16,19 @@ _DAY = datetime.timedelta(days=1)
 _ENDLESS_DAYS = 3650  # the testbed ends its streams after decades, and means never
 _LVHM_DUE_SPREAD = 0.2
 _LOT_COLUMNS = "LOT PART PRIOR PIECES START"
+_OPTIONAL = "RDIST REPEAT REPEAT2 RUNITS RPT# LOTSPERRPT DUE HOTLOT CURSTEP"
 
 
 def read_smt2020(path: Path) -> Fab:
     folder = Folder(path)
     parts = {row.text("PART"): row for row in folder.rows("part.txt", "PART ROUTEFILE ROUTE")}
     tools = tool_rows(folder)
-    orders = _order_rows(folder)
-    wip = folder.rows("WIP.txt", f"{_LOT_COLUMNS} CURSTEP", "DUE HOTLOT", needed=False)
+    rows = [
+        row
+        for name in folder.order_files()
+        for row in folder.rows(name, _LOT_COLUMNS, _OPTIONAL, needed=name != "WIP.txt")
+    ]
+    orders, wip = [row for row in rows if not row["CURSTEP"]], [row for row in rows if row["CURSTEP"]]
     if not orders and not wip:
         raise InputError(f"{path}: has neither orders nor WIP")
     lots = _Lots(folder, parts, min(date(row, "START") for row in orders or wip))
@@ -52,13 +57,6 @@ def read_smt2020(path: Path) -> Fab:
     fab = Fab.parse(data, path)
     folder.report()
     return fab
-
-
-def _order_rows(folder: Folder) -> list[Row]:
-    optional = "RDIST REPEAT REPEAT2 RUNITS RPT# LOTSPERRPT DUE HOTLOT"
-    for name in folder.others("order", "order.txt"):
-        folder.leave_out(f"{name}: only order.txt is read")
-    return folder.rows("order.txt", _LOT_COLUMNS, optional)
 
 
 def _transports(folder: Folder, locations: set[str]) -> dict[str, dict[str, Any]]:
