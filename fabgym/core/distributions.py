@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 import numpy as np
 from pydantic import AliasChoices, BeforeValidator, Field, model_validator
 
-from fabgym.core.jit import inner, kernel
+from fabgym.core.jit import hot, inner, kernel
 from fabgym.core.schema import Count, Number, Schema
 from fabgym.core.streams import exponential, normal, substream, uniform
 from fabgym.core.tables import Record, record
@@ -222,7 +222,7 @@ def _standard(kind: int, shape: float, key: int, count: int) -> float:
     return math.sqrt(u * shape) if u < shape else 1.0 - math.sqrt((1.0 - u) * (1.0 - shape))
 
 
-@inner
+@hot
 def draw(law: Record, key: int, count: int) -> float:
     """Draw number `count` of a stream."""
     if law.kind <= _Kind.UNIFORM:

@@ -242,6 +242,8 @@ class _Layout:
         return tools, plans
 
     def _transports(self) -> np.ndarray[Any, Any]:
+        if not (self.fab.transport or self.fab.transport_between):
+            return np.zeros((0, 0), int)
         one_at = {
             self.places[group.location, group.hold]: name for name, group in self.fab.tool_groups.items()
         }

@@ -58,8 +58,8 @@ def _can_start(fab: FabState, group: Record, tool: int, index: int) -> bool:
     return bool(not step.choosy or 1 + _gather_partners(fab, group, tool, index) >= step.batch_minimum)
 
 
-@hot
-def gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> int:
+@inner
+def _gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> int:
     """List in `candidates` the lots that the tool can start, of the highest priority among them."""
     count, index = 0, group.first_lot
     while index != NONE and count < most:
@@ -71,6 +71,17 @@ def gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> int
             count += 1
         index = lot.after
     return count
+
+
+@inner
+def first_able_tool(fab: FabState, group: Record, most: int) -> tuple[int, int]:
+    """The longest idle tool that can start something, and the number of its candidates, which may be 0."""
+    tool = group.first_idle
+    while True:
+        count = _gather_candidates(fab, group, tool, most)
+        if count or not group.particular or tool == group.last_idle:
+            return tool, count
+        tool = fab.tools[tool].after
 
 
 @inner
@@ -130,7 +141,7 @@ def _best(fab: FabState, lots: Table, start: int, count: int) -> int:
     return best
 
 
-@hot
+@inner
 def choose(fab: FabState, group: Record, tool: int, count: int) -> int:
     """The candidate that the group's rule picks."""
     if count == 1:

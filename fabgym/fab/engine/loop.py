@@ -7,7 +7,7 @@ from fabgym.core import calendar
 from fabgym.core.jit import hot, inner
 from fabgym.core.streams import stream
 from fabgym.fab.engine import lots, tools
-from fabgym.fab.engine.dispatch import choose, gather_candidates, launch
+from fabgym.fab.engine.dispatch import choose, first_able_tool, launch
 from fabgym.fab.engine.queues import request_dispatch
 from fabgym.fab.engine.score import reset_statistics
 from fabgym.fab.engine.state import NONE, Control, Event, FabState, Stream, decode, schedule
@@ -142,17 +142,14 @@ def _dispatch(fab: FabState) -> bool:
     clock = fab.clock
     group = fab.groups[clock.first_pending]
     clock.first_pending, group.pending = group.next_pending, False
-    tool, first, clock.chosen = clock.tool, clock.chosen, NONE
-    if first == NONE:
-        asks = group.controlled and fab.settings.control == Control.LOT
-        tool, count = group.first_idle, 0
-        while tool != NONE:
-            count = gather_candidates(
-                fab, group, tool, 1 if group.settled and not asks else len(fab.candidates)
-            )
-            if count or not group.particular:
-                break
-            tool = fab.tools[tool].after
+    tool, first = group.first_idle, group.first_lot
+    asks = group.controlled and fab.settings.control == Control.LOT
+    if tool == NONE or first == NONE:
+        return False
+    if asks and clock.chosen != NONE:
+        tool, first, clock.chosen = clock.tool, clock.chosen, NONE
+    elif asks or group.selective or not (group.settled or group.queue == 1):
+        tool, count = first_able_tool(fab, group, 1 if group.settled and not asks else len(fab.candidates))
         if count == 0:
             return False
         if asks and (count > 1 or (group.may_wait and not clock.stalled)):

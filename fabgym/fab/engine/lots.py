@@ -191,7 +191,9 @@ def travel(fab: FabState, index: int, source: int) -> bool:
         lot.at, lot.visits = lot.at + 1, lot.visits + 1
         step = fab.steps[lot.at]
     _take_up_step(fab, lot)
-    law = NONE if source == NONE else fab.transports[source, fab.groups[step.group].place]
+    if source == NONE or len(fab.transports) == 0:
+        return True
+    law = fab.transports[source, fab.groups[step.group].place]
     if law == NONE:
         return True
     lot.until = fab.clock.now + _start_timer(fab, lot, law, Draw.TRANSPORT)
