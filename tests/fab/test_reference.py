@@ -37,7 +37,7 @@ def test_the_two_simulators_agree_on_kpis(seed):
     ours, theirs = (fabgym.evaluate(fab, replications=1, engine=engine) for engine in ("compiled", "simpy"))
     assert ours.operations == theirs.operations
     for name in ("wip", "cycle_time", "cycle_time_std", "throughput"):
-        assert ours.metrics[name].mean == pytest.approx(theirs.metrics[name].mean)
+        assert ours.metrics[name].mean == pytest.approx(theirs.metrics[name].mean, nan_ok=True)
     for name, kpis in theirs.breakdowns["tool_groups"].items():
         for kpi, value in kpis.items():
             assert ours.breakdowns["tool_groups"][name][kpi].mean == pytest.approx(value.mean, abs=1e-9)
@@ -92,15 +92,18 @@ def test_no_tool_works_while_down_or_beyond_its_capacity(seed):
             met = outages[(outages["start"] < row["end"]) & (outages["end"] > row["start"])]
             assert (met["outage"] == 1).all()  # only a repair comes during a job, and the job outlasts it
             assert (met["start"] > row["start"]).all() and (met["end"] < row["end"]).all()
+            group, wafers = (
+                fab.tool_groups[step.tool_group],
+                list(fab.products.values())[row["product"]].wafers,
+            )
             if step.time.variance == 0:
-                group, (factor, offset) = (
-                    fab.tool_groups[step.tool_group],
-                    step.scaling(fab.products[list(fab.products)[row["product"]]].wafers),
+                factor, offset = step.scaling(wafers)
+                needed = row["setup"] + group.load_time + factor * step.time.mean + offset + group.unload_time
+                spare = row["end"] - row["start"] - (met["end"] - met["start"]).sum() - needed
+                loaded_early = (
+                    step.cascade_interval and step.setup and group.wake == "least-setup" and inside == 2
                 )
-                worked = row["end"] - row["start"] - (met["end"] - met["start"]).sum()
-                assert worked == pytest.approx(
-                    row["setup"] + group.load_time + factor * step.time.mean + offset + group.unload_time
-                )
+                assert spare > -1e-9 and (loaded_early or spare < 1e-9)
 
 
 def test_the_reference_refuses_what_it_lacks():

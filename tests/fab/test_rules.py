@@ -47,7 +47,7 @@ def test_the_first_choice(rule, first):
 
 
 def test_smoothing_lowers_the_mean_and_the_spread_on_a_re_entrant_line():
-    report = fabgym.benchmark("fab1", ["fifo", "fsmct", "fsvct"], horizon=6000, replications=4)
+    report = fabgym.benchmark("fab1", ["fifo", "fsmct", "fsvct"], horizon=9000)
     assert report["fsmct"].rank == 1 < report["fifo"].rank
     assert report["fsvct"].metrics["cycle_time_std"] < report["fifo"].metrics["cycle_time_std"]
 

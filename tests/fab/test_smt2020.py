@@ -25,7 +25,8 @@ oven|rule_HotLotFIRST|{RANKS}||1|min||2.0|Hot|Fab|
 gun|rule_LSSU|{RANKS}|wake_LeastSetupTime|1|min|2|1|Ion|Fab|Gas
 rest|rule_HotLotFIRST|{RANKS}||0|min||400|Rest|Delay|""",
     "part.txt": "PART|ROUTEFILE|ROUTE\npart_1|route_1.txt|r_1",
-    "route_1.txt": """ROUTE|STEP|STNFAM|PDIST|PTIME|PTIME2|PTUNITS|PTPER|BATCHMN|BATCHMX|SETUP|SVESTN|FORSTEP|\
+    "route_1.txt": """\
+ROUTE|STEP|STNFAM|PDIST|PTIME|PTIME2|PTUNITS|PTPER|BATCHMN|BATCHMX|SETUP|SVESTN|FORSTEP|\
 PartInterval|PartIntUnits|RWKSTEP|REWORK|StepPercent|STEP_CQT|CQT|CQTUNITS|IGNORE
 r_1|1|oven|uniform|144|14.4|min|per_batch|50|75|||||||||2|6|hr|first
 r_1|2|gun|constant|1.44||min|per_piece|||B|yes|4|0.72|min
