@@ -1,0 +1,37 @@
+"""Wall-clock times of whole commands."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+from _measure import report
+
+
+def seconds(arguments: str, repeats: int = 1, **environment: str) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        command = [sys.executable, "-m", "fabgym", *arguments.split()]
+        subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def main() -> None:
+    small, long = "simulate fab2 --horizon 1000", "simulate fab2 --horizon 1500000 --replications 8 --jobs"
+    report("fabgym --help", f"{seconds('--help', 3):.2f} s", "0.5 at most")
+    report("A small simulate, once compiled", f"{seconds(small, 3):.2f} s", "3 at most")
+    report("fabgym benchmark fab2", f"{seconds('benchmark fab2'):.0f} s", "60 at most")
+    report("Two jobs / one", f"{seconds(f'{long} 1') / seconds(f'{long} 2'):.2f} x", "1.7")
+    with tempfile.TemporaryDirectory() as cache:
+        report(
+            "The first simulate, with its compilation",
+            f"{seconds(small, NUMBA_CACHE_DIR=cache):.0f} s",
+            "60 at most",
+        )
+
+
+if __name__ == "__main__":
+    main()

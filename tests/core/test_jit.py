@@ -1,0 +1,41 @@
+"""The disk cache, tried on a small package that stands in for ours."""
+
+import os
+import subprocess
+import sys
+
+OUTER = """
+from fabgym.core import jit
+from trial.callee import value
+jit._PACKAGES += ("trial",)
+@jit.kernel
+def outer():
+    return value()
+"""
+CALLEE = "from fabgym.core.jit import inner\n@inner\ndef value():\n    return {}\n"
+RUN = "from trial.outer import outer; print(outer(), len(outer.stats.cache_hits))"
+
+
+def run(folder, **environment):
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "1"} | environment
+    return subprocess.check_output(
+        [sys.executable, "-c", RUN], cwd=folder, env=environment, text=True
+    ).split()
+
+
+def test_the_cache_is_used_until_a_callee_in_another_file_changes(tmp_path):
+    (package := tmp_path / "trial").mkdir()
+    (package / "outer.py").write_text(OUTER)
+    (package / "callee.py").write_text(CALLEE.format(1))
+    assert [run(tmp_path), run(tmp_path)] == [["1", "0"], ["1", "1"]]
+    (package / "callee.py").write_text(CALLEE.format(2))
+    assert run(tmp_path) == ["2", "0"]
+
+
+def test_it_compiles_in_memory_where_no_cache_can_be_written(tmp_path):
+    (package := tmp_path / "trial").mkdir()
+    (package / "outer.py").write_text(OUTER)
+    (package / "callee.py").write_text(CALLEE.format(1))
+    (blocked := package / "__pycache__").write_text("a file, so that no folder can be made here")
+    folders = dict.fromkeys(("NUMBA_CACHE_DIR", "HOME", "XDG_CACHE_HOME"), str(blocked))
+    assert run(tmp_path, **folders) == ["1", "0"]
