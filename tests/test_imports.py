@@ -56,7 +56,8 @@ def test_baselines_use_only_public_names():
 
 
 def test_the_command_line_starts_without_the_heavy_libraries():
-    code = "import sys, fabgym.cli; print(*{'numba', 'scipy', 'matplotlib', 'torch', 'optuna'} & sys.modules.keys())"
+    heavy = {"numba", "scipy", "matplotlib", "torch", "optuna"}
+    code = f"import sys, fabgym.cli; print(*{heavy} & sys.modules.keys())"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "\n"

@@ -59,16 +59,23 @@ class Rule:
         return address_of(self.compiled, _SIGNATURE)
 
     @functools.cached_property
+    def _fields(self) -> list[set[str]]:
+        return fields_read(self.function)
+
+    def reads(self, *lot_fields: str) -> bool:
+        """Whether it may read any of these."""
+        return not self._fields[0].isdisjoint((WHOLE, *lot_fields))
+
+    @functools.cached_property
     def settled(self) -> bool:
         """Whether its value stays the same while a lot waits, so that it need be computed only once."""
-        lot, group, now = fields_read(self.function)
+        lot, group, now = self._fields
         return lot <= SETTLED_FIELDS.keys() and group <= _SETTLED_GROUP_FIELDS and not now
 
     @functools.cached_property
     def record(self) -> tuple[int, bool, bool, bool, bool, bool]:
         """Its row in the engine, which fills in only the fields that the rule reads."""
-        lot = fields_read(self.function)[0]
-        reads_tool, reads_next = (bool(lot & {WHOLE, *fields}) for fields in (TOOL_FIELDS, NEXT_FIELDS))
+        reads_tool, reads_next = self.reads(*TOOL_FIELDS), self.reads(*NEXT_FIELDS)
         return self.address, self.settled, self.by_arrival, reads_tool, reads_next, self.scaled
 
 

@@ -20,6 +20,8 @@ _MOST_TOOLS = 45
 _MOST_LEGEND_ENTRIES = 20
 _MOST_BARS = 30
 _GANTT_STEPS = 60  # its span, in mean process times
+_BAR_HEIGHT = 0.75
+_NOT_GREY = [index for index in range(20) if index % 10 != 7]  # grey is for outages
 _WIP_POINTS = 1500
 _SETUP, _REPAIR, _MAINTENANCE = "0.15", "0.5", "0.8"
 
@@ -60,10 +62,14 @@ class RunPlots:
     def _gantt(self) -> Figure:
         figure = new_figure(11, 1.7 + 0.22 * len(self._shown))
         axes = tidy(figure.subplots())
-        rows = np.concatenate(self._bars)
-        places = np.searchsorted(self._shown, rows["tool"])
+        rows = np.sort(np.concatenate(self._bars), order=["tool", "start", "lot"])
+        # The lots of a batch share its bar, one above the other.
+        _, firsts, job, sizes = np.unique(rows[["tool", "start"]], True, True, True)
+        heights = _BAR_HEIGHT / sizes[job]
+        places = np.searchsorted(self._shown, rows["tool"]) - _BAR_HEIGHT / 2
+        places = places + (np.arange(len(rows)) - firsts[job] + 0.5) * heights
         key: list[tuple[str, Any, Table]] = [
-            (literal(name), colour(index), rows["product"] == index)
+            (literal(name), colour(_NOT_GREY[index % len(_NOT_GREY)]), rows["product"] == index)
             for index, name in enumerate(self._fab.products)
         ]
         key += [
@@ -77,11 +83,11 @@ class RunPlots:
                 axes.barh(
                     places[chosen],
                     widths[chosen],
-                    0.75,
+                    heights[chosen],
                     rows["start"][chosen],
                     color=shade,
                     edgecolor="white",
-                    linewidth=0.3,
+                    linewidth=0 if shade is _SETUP else 0.3,
                 )
                 handles.append(Patch(color=shade, label=label))
         axes.set_yticks(
@@ -110,7 +116,8 @@ class RunPlots:
         if self._protocol.warmup:
             axes.axvspan(0, self._protocol.warmup, color="0.93", label="warm-up")
         axes.axhline(outcome.metrics["wip"], color=colour(1), label=f"mean {outcome.metrics['wip']:.4g}")
-        axes.set(xlabel=literal(f"time ({self._fab.time_unit})"), ylabel="lots", ylim=0, xlim=0)
+        axes.set(xlabel=literal(f"time ({self._fab.time_unit})"), ylabel="lots", xlim=0)
+        axes.set_ylim(0, 1.15 * self._wip[:, 1].max(initial=1))
         axes.set_title(literal(f"{self._fab.name}: WIP"), loc="left", fontweight="bold")
         figure.legend(loc="outside upper right", ncols=2, frameon=False)
         return figure

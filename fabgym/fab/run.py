@@ -10,7 +10,7 @@ from fabgym.core.errors import PolicyError
 from fabgym.core.tables import Table
 from fabgym.fab.dispatching_rule import Rule
 from fabgym.fab.engine import episode
-from fabgym.fab.engine.state import NONE, RULE, TERM, TRACE, FabState
+from fabgym.fab.engine.state import NONE, RULE, TERM, TRACE, Control, FabState
 from fabgym.fab.policies import Terms
 
 _TRACE_ROWS = 20_000
@@ -38,6 +38,9 @@ def install(
         if rule.compiled is None:
             raise PolicyError(f"rule {rule.name!r} is not compiled, so it can only be a whole fab's policy")
     state.rule_objects = tuple(rules)
+    state.settings.needs_random = state.settings.control == Control.LOT or any(
+        r.reads("random") for r in rules
+    )
     state.rules = np.array([rule.record for rule in rules], RULE)
     state.terms = np.array(rows, TERM)
     groups_table = state.groups

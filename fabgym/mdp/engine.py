@@ -32,6 +32,8 @@ class Chain(Episode):
     settings: Record = single(record(discount=float, horizon=int))
     now: Record = single(record(state=int, steps=int, seed=int))
 
+    constant = ("choices", "arcs")
+
 
 def build(model: MDP, discount: float, horizon: int = 0) -> Chain:
     """The chain of a model. A horizon of 0 truncates no episode."""

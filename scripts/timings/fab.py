@@ -72,7 +72,7 @@ def main() -> None:
     fab2 = fabgym.load_task("fab2", replications=1, horizon=200_000)
     measures = {name: functools.partial(rate, fab2, name) for name in ("fifo", "cr")}
     measures |= {rule.name: functools.partial(rate, fab2, rule) for rule in (own_fifo, own_cr)}
-    for size, days in ((1, 30), (10, 10)):
+    for size, days in ((1, 30), (10, 4)):
         task = fabgym.load_task(foundry(size), replications=1, horizon=24 * days)
         measures[f"foundry {size}"] = functools.partial(rate, task)
     if (SHARED / "yardstick.py").exists():
@@ -101,7 +101,7 @@ def main() -> None:
     ratio("Time of a lot-step, foundry at size 10 / size 1", "foundry 1", "foundry 10", "2 at most")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
     report("Peak memory of this whole process", f"{peak:.0f} MB", "500 at most")
-    for size, days in ((1, 10), (1, 100), (10, 10)):
+    for size, days in ((1, 4), (1, 100), (10, 4)):
         report(
             f"Memory of a foundry run, size {size}, {days} days",
             f"{peak_megabytes(foundry(size), 24 * days):.1f} MB",

@@ -8,6 +8,7 @@ from fabgym.fab.engine.queues import apply_rule
 from fabgym.fab.engine.state import NONE, FabState
 from fabgym.fab.engine.tools import can_load_early, changeover_time, setup_time, start_job
 
+_KINDS = 63  # the bits of an int
 _LARGEST = 1e300  # an infinite value must still scale to a number
 
 
@@ -76,12 +77,18 @@ def _gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> in
 @inner
 def first_able_tool(fab: FabState, group: Record, most: int) -> tuple[int, int]:
     """The longest idle tool that can start something, and the number of its candidates, which may be 0."""
-    tool = group.first_idle
-    while True:
-        count = _gather_candidates(fab, group, tool, most)
-        if count or not group.particular or tool == group.last_idle:
-            return tool, count
-        tool = fab.tools[tool].after
+    index, tried = group.first_idle, 0
+    while index != NONE:
+        tool = fab.tools[index]
+        # Tools that no lot is dedicated to differ only in the run that binds them: try one of each kind.
+        run = tool.setup + 1 if tool.run_left > 0 else 0
+        kind = 1 << run if tool.claims == 0 and run < _KINDS else 0
+        if not tried & kind:
+            count = _gather_candidates(fab, group, index, most)
+            if count or not group.particular:
+                return index, count
+        index, tried = tool.after, tried | kind
+    return NONE, 0
 
 
 @inner

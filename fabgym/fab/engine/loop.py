@@ -73,7 +73,7 @@ def begin(fab: FabState, seed: int) -> None:
             schedule(fab, plan.first, Event.MAINTENANCE_DUE, index)
     for index, tool in enumerate(fab.tools):
         tool.job = tool.earlier_job = tool.setup = tool.job_type = NONE
-        tool.run_left = tool.outage = tool.failures = tool.plans_due = 0
+        tool.run_left = tool.claims = tool.outage = tool.failures = tool.plans_due = 0
         tool.idle, tool.failed, tool.intake_until = False, False, NONE
         tool.key = stream(seed, Stream.FAILURE, index)
         tools.settle(fab, index)
@@ -89,7 +89,7 @@ def _move(fab: FabState, first: int, stage: _Stage) -> None:
         lot = fab.lots[index]
         partner, source, there = NONE, NONE, True
         if stage == _Stage.LEAVING:
-            partner, source = lot.partner, fab.groups[fab.steps[lot.at].group].place
+            partner, source = lot.partner, fab.steps[lot.at].group
             there = lots.end_step(fab, index)
         if there and stage != _Stage.ARRIVING:
             there = lots.travel(fab, index, source)

@@ -164,21 +164,21 @@ def _take_up_step(fab: FabState, lot: Record) -> None:
         ahead.remaining_time,
         ahead.planned_age,
     )
-    lot.random = uniform(lot.key, draw_number(lot, Draw.RANDOM_RULE))
-    fab.clock.gate_load += ahead.load - lot.load
-    lot.load = ahead.load
+    if fab.settings.needs_random:
+        lot.random = uniform(lot.key, draw_number(lot, Draw.RANDOM_RULE))
+    if fab.settings.gated:
+        fab.clock.gate_load += ahead.load - lot.load
+        lot.load = ahead.load
 
 
 @hot
-def _start_timer(fab: FabState, lot: Record, law: int, kind: Draw) -> float:
+def draw_time(fab: FabState, lot: Record, law: int, kind: Draw) -> None:
     lot.law, lot.drawn = law, draw(fab.laws[law], lot.key, draw_number(lot, kind))
-    fab.clock.moving += 1
-    return float(lot.drawn)
 
 
 @hot
 def travel(fab: FabState, index: int, source: int) -> bool:
-    """Send a lot from a place to the first step, from its own on, that sampling picks.
+    """Send a lot from a tool group to the first step, from its own on, that sampling picks.
 
     Says whether it is there at once.
     """
@@ -193,10 +193,12 @@ def travel(fab: FabState, index: int, source: int) -> bool:
     _take_up_step(fab, lot)
     if source == NONE or len(fab.transports) == 0:
         return True
-    law = fab.transports[source, fab.groups[step.group].place]
+    law = fab.transports[fab.groups[source].place, fab.groups[step.group].place]
     if law == NONE:
         return True
-    lot.until = fab.clock.now + _start_timer(fab, lot, law, Draw.TRANSPORT)
+    draw_time(fab, lot, law, Draw.TRANSPORT)
+    lot.until = fab.clock.now + lot.drawn
+    fab.clock.moving += 1
     schedule(fab, lot.until, Event.ARRIVAL, index)
     return False
 
@@ -217,12 +219,12 @@ def arrive(fab: FabState, index: int) -> None:
     lot.arrival = fab.clock.now
     lot.tool = NONE if step.dedicated_by == NONE else fab.dedications[index, step.dedicated_by]
     fab.group_tallies[step.group].arrivals += 1
+    draw_time(fab, lot, step.law, Draw.PROCESS)  # early, so that the next event needn't wait for it
     if group.hold:
         begin_step(fab, lot, step)
         lot.setup_time, lot.partner = 0.0, NONE
-        lot.until = lot.started + time_in_process(
-            step, lot.wafers, _start_timer(fab, lot, step.law, Draw.PROCESS)
-        )
+        lot.until = lot.started + time_in_process(step, lot.wafers, lot.drawn)
+        fab.clock.moving += 1
         schedule(fab, lot.until, Event.HOLD_END, index)
     else:
         enqueue(fab, group, index)

@@ -62,6 +62,8 @@ def enqueue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
     _insert(fab, group, index)
     group.queue += 1
+    if lot.tool != NONE:
+        fab.tools[lot.tool].claims += 1
     group.work += lot.process_time
     fab.type_queues[fab.steps[lot.at].job_type] += 1
     shift(fab.queued[group.index], 1, fab.clock.now)
@@ -73,6 +75,8 @@ def dequeue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
     group.first_lot, group.last_lot = unlink(fab.lots, index, group.first_lot, group.last_lot)
     group.queue -= 1
+    if lot.tool != NONE:
+        fab.tools[lot.tool].claims -= 1
     group.work = group.work - lot.process_time if group.queue else 0.0  # so that rounding can't build up
     fab.type_queues[fab.steps[lot.at].job_type] -= 1
     shift(fab.queued[group.index], -1, fab.clock.now)

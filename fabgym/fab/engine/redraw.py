@@ -4,7 +4,8 @@ from fabgym.core.calendar import add, clear, take_all
 from fabgym.core.distributions import draw_beyond
 from fabgym.core.jit import inner, kernel
 from fabgym.core.streams import stream
-from fabgym.fab.engine.state import NONE, Event, FabState, Outage, Stream, decode
+from fabgym.fab.engine.lots import draw_time
+from fabgym.fab.engine.state import NONE, Draw, Event, FabState, Outage, Stream, decode
 from fabgym.fab.engine.tools import delay_work
 
 
@@ -53,6 +54,11 @@ def reseed(fab: FabState, seed: int) -> None:
     clock.seed = seed
     for lot in fab.lots:
         lot.key = 0 if lot.at == NONE else stream(seed, Stream.LOT, lot.identity)
+    for group in fab.groups:
+        waiting = group.first_lot
+        while waiting != NONE:
+            draw_time(fab, fab.lots[waiting], fab.lots[waiting].law, Draw.PROCESS)
+            waiting = fab.lots[waiting].after
     for index, tool in enumerate(fab.tools):
         tool.key = stream(seed, Stream.FAILURE, index)
         if tool.outage != Outage.UP:  # first, since the tool's jobs wait for it

@@ -166,6 +166,7 @@ TOOL = record(
     setup=int,
     job_type=int,
     run_left=int,
+    claims=int,  # waiting lots that are dedicated to it
     outage=int,
     down_since=float,
     up_at=float,
@@ -278,6 +279,7 @@ SETTINGS = record(
     endless=bool,
     gated=bool,
     tracing=bool,
+    needs_random=bool,  # whether anyone reads a lot's random number
     shares_queue=bool,
     gate_limit=float,
     wip_limit=int,
@@ -364,6 +366,7 @@ class FabState(Episode, Calendar):
     histograms: Table = table(np.int32, 2)
     trace: Table = table(TRACE)
 
+    constant = ("laws", "steps", "forecasts", "listed", "transports", "changeovers", "exclusions")
     rule_objects: tuple[Any, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:

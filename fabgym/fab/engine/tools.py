@@ -10,12 +10,10 @@ from fabgym.fab.engine.lots import begin_step, time_in_process
 from fabgym.fab.engine.queues import dequeue, request_dispatch
 from fabgym.fab.engine.state import (
     NONE,
-    Draw,
     Event,
     FabState,
     Outage,
     Stream,
-    draw_number,
     link_after,
     schedule,
     shift,
@@ -221,7 +219,6 @@ def start_job(fab: FabState, group: Record, index: int, first: int) -> None:
         tool.run_left -= 1
         clock.moving += 1
         member = lot.partner
-    lead.law, lead.drawn = step.law, draw(fab.laws[step.law], lead.key, draw_number(lead, Draw.PROCESS))
     processing = time_in_process(step, lead.wafers, lead.drawn)
     delay = setup if tool.intake_until == NONE else tool.intake_until - clock.now
     lead.until = clock.now + (delay + group.load_time + processing + group.unload_time)
