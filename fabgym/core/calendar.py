@@ -2,7 +2,8 @@
 
 Time is cut into ticks. Events of later ticks lie unsorted in a ring of buckets (Brown 1988), and move to
 a binary heap when their tick comes. So the heap stays small, and the work for an event doesn't grow with
-the size of the model. The length of a tick affects only speed.
+the size of the model. The length of a tick affects only speed. A model with few events at a time does
+better with a plain sorted list, last event first, and gets that instead.
 """
 
 import numpy as np
@@ -13,21 +14,24 @@ from fabgym.core.tables import Record, Table, Tables, record, single, table
 __all__ = ["Calendar", "add", "clear", "first", "remove_first", "take_all"]
 
 _NONE = -1
+_FEW = 100
 _LAST_TICK = 2.0**52
 
 
 class Calendar(Tables):
     """It must never be empty: `clear` leaves the end of the run in it."""
 
-    agenda: Record = single(record(ticks_per_unit=float, tick=int, soon=int, later=int, free=int, used=int))
+    agenda: Record = single(
+        record(few=bool, ticks_per_unit=float, tick=int, soon=int, later=int, free=int, used=int)
+    )
     soon: Table = table(record(time=float, code=int))
     later: Table = table(record(time=float, code=int, next=int))
     buckets: Table = table(record(first=np.int32))
 
     def plan_calendar(self, events: int, events_per_unit: float) -> None:
-        """Size it for so many pending events, at this rate."""
-        self.agenda.ticks_per_unit = events_per_unit / 3
-        self.buckets = np.zeros(1 << (2 * events).bit_length(), self.buckets.dtype)
+        """Tune it for about so many pending events, at this rate."""
+        self.agenda.few, self.agenda.ticks_per_unit = events <= _FEW, events_per_unit / 3
+        self.buckets = np.zeros(1 << (4 * events).bit_length(), self.buckets.dtype)
 
     def reserve_events(self, more: int) -> None:
         self.soon, self.later = (
@@ -65,10 +69,24 @@ def clear(calendar: Calendar, now: float, end: float, end_code: int) -> None:
 
 @inner
 def add(calendar: Calendar, time: float, code: int) -> None:
+    time += 0.0  # turns -0.0 into 0.0
+    if not calendar.agenda.few:
+        _add_to_many(calendar, time, code)
+        return
+    events, hole = calendar.soon, calendar.agenda.soon
+    calendar.agenda.soon += 1
+    while hole > 0 and _precedes(events[hole - 1].time, events[hole - 1].code, time, code):
+        events[hole].time, events[hole].code = events[hole - 1].time, events[hole - 1].code
+        hole -= 1
+    events[hole].time, events[hole].code = time, code
+
+
+@inner
+def _add_to_many(calendar: Calendar, time: float, code: int) -> None:
     agenda = calendar.agenda
     ticks = time * agenda.ticks_per_unit
     if not agenda.tick + 1 <= ticks < _LAST_TICK:
-        _rise(calendar.soon, agenda.soon, time + 0.0, code)  # the sum turns -0.0 into 0.0
+        _rise(calendar.soon, agenda.soon, time, code)
         agenda.soon += 1
         return
     index = agenda.free
@@ -106,6 +124,8 @@ def _empty_ring(calendar: Calendar) -> None:
 @hot
 def first(calendar: Calendar) -> Record:
     """The next event, with its `time` and `code`."""
+    if calendar.agenda.few:
+        return calendar.soon[calendar.agenda.soon - 1]
     agenda, top, turned = calendar.agenda, calendar.soon[0], 0
     while agenda.later and top.time * agenda.ticks_per_unit >= agenda.tick + 1:
         if turned == len(calendar.buckets):  # a long lull: jump over it
@@ -121,6 +141,8 @@ def first(calendar: Calendar) -> Record:
 def remove_first(calendar: Calendar) -> None:
     heap, last = calendar.soon, calendar.agenda.soon - 1
     calendar.agenda.soon = last
+    if calendar.agenda.few:
+        return
     hole, child = 0, 1
     while child < last:  # sink the hole to a leaf, since the last event belongs near there
         left, right = heap[child], heap[child + 1]

@@ -90,8 +90,10 @@ class _Layout:
         self._settings(state)
         # A lot has at most one event, and a tool three beside its plans.
         state.reserve_events(1 + 3 * len(tools) + len(plans) + products + len(records.Event))
-        events_per_step = 1 + bool(fab.transport or fab.transport_between)
-        state.plan_calendar(len(state.soon), events_per_step * self.analysis.step_rate)
+        travels = bool(fab.transport or fab.transport_between)
+        under_way = travels or any(group.hold for group in fab.tool_groups.values())
+        pending = len(state.soon) + under_way * (100 + min(int(state.settings.typical_wip), 1_000_000))
+        state.plan_calendar(pending, (1 + travels) * self.analysis.step_rate)
         while len(state.lots) < min(2 * state.settings.typical_wip + 64, 50_000):
             state.make_room()
         return state

@@ -22,10 +22,11 @@ def operate(events, operation, time, code):
 
 
 @pytest.mark.parametrize("rate", [0, 1e-3, 1, 30, 1e6, 1e18])
-def test_events_come_in_a_heaps_order_whatever_the_tick(rate):
+@pytest.mark.parametrize("planned", [10, 200])
+def test_events_come_in_a_heaps_order_whatever_the_plan(rate, planned):
     dice, events, expected, now = random.Random(0), calendar.Calendar(), [], 0.0
     events.reserve_events(60)
-    events.plan_calendar(60, rate)
+    events.plan_calendar(planned, rate)
     operate(events, 0, math.inf, 0)
     for _ in range(5000):
         if not expected or (len(expected) < 59 and dice.random() < 0.5):
