@@ -6,6 +6,7 @@ import json
 import math
 import os
 import tomllib
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -52,6 +53,7 @@ def read_text(path: Path) -> str:
             f"{path}: is not UTF-8, so it was read as Windows-1252; if names look wrong, save it as UTF-8"
         )
         warnings.warn(message, FabgymWarning, stacklevel=2)
+    text = unicodedata.normalize("NFC", text)  # so that a name typed on macOS matches itself elsewhere
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

@@ -133,4 +133,4 @@ def _decimal_marks(cells: Iterable[str], delimiter: str) -> str:
     clear = "".join(
         cell for cell in cells if _NUMBER.fullmatch(cell) and not _MAYBE_THOUSANDS.fullmatch(cell)
     )
-    return "".join(mark for mark in ".," if mark in clear) or ("" if delimiter == ";" else ".")
+    return "".join(mark for mark in ".," if mark in clear) or ("." if delimiter == "," else "")

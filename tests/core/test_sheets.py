@@ -18,6 +18,7 @@ def read(path):
         *(PLAIN.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be")),
         PLAIN.replace("\n", "\r\n").encode(),
         PLAIN.replace(",", ";").replace(".", ",").encode(),
+        PLAIN.replace("Ä", "A\N{COMBINING DIAERESIS}").encode(),
         PLAIN.replace(",", "\t").encode(),
         f"Jobs for Monday\n\n{PLAIN}\n,\n".encode(),
         PLAIN.replace("name,due time", ' NAME , "Due-Time"').encode(),
@@ -38,6 +39,7 @@ def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
     ("text", "message"),
     [
         ("name;due time\na;1.500\n", r"line 2, column due_time: '1.500' could be 1.5 or 1500"),
+        ("name\tdue time\na\t200.000\n", "could be 200 or 200000"),
         ('name,due time\na,"1,500"\n', "could be 1.5 or 1500"),
         ("name,due time\na,1,5\n", "line 2: has more cells"),
         ("name,due time\na,nan\n", "not a plain number"),
