@@ -1,7 +1,9 @@
 """From a folder of submissions to one ranked board for each task. Nothing is simulated or run."""
 
 import dataclasses
+import math
 import os
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -105,6 +107,10 @@ class Standing:
     def firsts(self) -> int:
         return sum(place == 1 for place in self.ranks.values())
 
+    @property
+    def mean_rank(self) -> float:
+        return statistics.fmean([place for place in self.ranks.values() if place] or [math.inf])
+
 
 def read_boards(folder: Path, data: Path | None = None) -> list[Board]:
     by_task: dict[str, list[Submission]] = {}
@@ -121,7 +127,7 @@ def standings(boards: Sequence[Board]) -> list[Standing]:
         for entry in board.entries:
             name = entry.record.name
             found.setdefault(name, Standing(name, {})).ranks[board.name] = entry.row.rank
-    return sorted(found.values(), key=lambda standing: (-standing.firsts, standing.name))
+    return sorted(found.values(), key=lambda standing: (-standing.firsts, standing.mean_rank, standing.name))
 
 
 def facts_of(name: str, data: Path | None = None) -> Facts:

@@ -35,7 +35,7 @@ _COLUMNS = (
 def tables(boards: Sequence[Board]) -> dict[str, bytes]:
     """The Markdown files, by their paths."""
     files = {f"{board.name}/README.md": _render("task.md", board=board) for board in boards}
-    return files | {"README.md": _render("overview.md", boards=boards, standings=standings(boards))}
+    return files | {"README.md": _render("overview.md", boards=boards, standings=standings)}
 
 
 def stale_tables(boards: Sequence[Board], out: Path) -> list[Path]:
@@ -56,7 +56,7 @@ def write_tables(boards: Sequence[Board], out: Path) -> Path:
 
 def write_site(boards: Sequence[Board], out: Path) -> Path:
     files = {name: _source(name) for name in ("site.css", "sort.js")}
-    files["index.html"] = _render("overview.html", root="", boards=boards, standings=standings(boards))
+    files["index.html"] = _render("overview.html", root="", boards=boards, standings=standings)
     for board in boards:
         files[f"{board.name}/index.html"] = _render("task.html", root="../", board=board)
         files[f"{board.name}/plot.svg"] = _plot(board)

@@ -1,20 +1,22 @@
 """The picture of a benchmark: each row's interval against the reference lines."""
 
+import math
 from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fabgym.core.plots import colour, literal, new_figure, tidy
-from fabgym.core.references import Bounds
+from fabgym.core.references import Bounds, Reference
 from fabgym.scoring.evaluation import Contest
 from fabgym.scoring.ranking import Row
 
+_WORDS = {"lower": "lower bound", "upper": "upper bound", "optimum": "optimum"}
 _DASHES = {"lower": "--", "upper": ":", "optimum": "-"}
 
 
 def draw_ranking(task: Contest, rows: Sequence[Row], bounds: Bounds) -> Figure:
-    figure = new_figure(7.5, 1.5 + 0.28 * len(rows) + 0.22 * len(bounds.references))
+    figure = new_figure(7.5, 1.0)
     axes = tidy(figure.subplots())
     for place, row in enumerate(rows):
         if row.rank is None:
@@ -30,25 +32,45 @@ def draw_ranking(task: Contest, rows: Sequence[Row], bounds: Bounds) -> Figure:
             axes.errorbar(
                 row.mean, place, xerr=row.half_width, fmt="o", markersize=4, capsize=3, color=colour(0)
             )
-    _draw_references(axes, rows, bounds)
+    _draw_references(axes, rows, bounds, task.objective.direction)
     axes.set_yticks(range(len(rows)), [literal(row.agent) for row in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)
     axes.set_xlabel(literal(f"{task.objective}: mean and 95% interval"))
     axes.set_title(literal(task.name), loc="left", fontweight="bold")
-    if axes.get_legend_handles_labels()[0]:
+    labels = axes.get_legend_handles_labels()[1]
+    figure.set_figheight(1.3 + 0.24 * len(rows) + 0.2 * len(labels))
+    if labels:
         figure.legend(loc="outside lower left", frameon=False, fontsize="small")
     return figure
 
 
-def _draw_references(axes: Axes, rows: Sequence[Row], bounds: Bounds) -> None:
-    """A line that holds for all policies crosses the plot; any other marks only the rows that it covers."""
-    for index, line in enumerate(bounds.references, 1):
-        label = literal(f"{line.name}: {line.kind} {line.value:.5g}, {line.covers}")
-        places = [place for place, row in enumerate(rows) if line.holds_for(row.agent)]
+def _draw_references(axes: Axes, rows: Sequence[Row], bounds: Bounds, direction: str) -> None:
+    """A line that holds for all policies crosses the plot. Of the others, a row shows its tightest."""
+    low, high = _view(rows, bounds.target(direction))
+    lines: dict[tuple[str, str], list[Reference]] = {}
+    for line in bounds.references:
         if line.policies is None:
-            axes.axvline(line.value, color=colour(index), linestyle=_DASHES[line.kind], label=label)
-        elif places:
-            marker = {"lower": ">", "upper": "<", "optimum": "|"}[line.kind]
-            axes.plot(
-                [line.value] * len(places), places, marker, color=colour(index), markersize=5, label=label
-            )
+            lines.setdefault((line.kind, f"{line.value:.5g}"), []).append(line)
+    for index, ((kind, value), alike) in enumerate(lines.items(), 1):
+        label = literal(f"{_WORDS[kind]} {value}: {', '.join(line.name for line in alike)}")
+        if low <= alike[0].value <= high:
+            axes.axvline(alike[0].value, color=colour(index), linestyle=_DASHES[kind], label=label)
+        else:
+            axes.plot([], [], " ", label=f"{label} (off the plot)")
+    for_all = bounds.tightest(direction)
+    for kind, marker in ("lower", ">"), ("upper", "<"):
+        own = {place: bounds.tightest(direction, row.agent)[kind] for place, row in enumerate(rows)}
+        marks = {place: at for place, at in own.items() if at is not None and at != for_all[kind]}
+        shown = {place: at for place, at in marks.items() if low <= at <= high}
+        if marks:
+            label = f"{_WORDS[kind]} for that rule{'' if shown == marks else ', unless off the plot'}"
+            axes.plot(list(shown.values()), list(shown), marker, color="0.45", markersize=4, label=label)
+
+
+def _view(rows: Sequence[Row], target: Reference | None) -> tuple[float, float]:
+    """A loose bound that lies further out than this would squeeze the rows together."""
+    values = [row.mean for row in rows if row.rank] + ([target.value] if target else [])
+    if not values or min(values) == max(values):
+        return -math.inf, math.inf
+    margin = 1.5 * (max(values) - min(values))
+    return min(values) - margin, max(values) + margin

@@ -43,6 +43,7 @@ def entries(tmp_path_factory):
     assert fabgym("verify", folder).status == 1
     edit(submit(folder, name="old"), lambda record: record["task"].update(version=-1))
     submit(folder, "replacement", name="myopic")
+    submit(folder, "wafer-probe", "always-retest", "infeasible alone")
     return folder
 
 
@@ -54,7 +55,8 @@ def site(entries, tmp_path_factory):
 
 
 def test_ties_share_a_rank_and_doubtful_entries_have_none(entries):
-    board, other = read_boards(entries)
+    board, other, unranked = read_boards(entries)
+    assert unranked.best is None
     assert [(entry.record.name, entry.row.rank, entry.row.flag) for entry in board.entries] == [
         ("search", 1, None),
         (NAME, 2, None),
