@@ -21,7 +21,7 @@ from fabgym.leaderboard.submission import Submission, write_files
 from fabgym.leaderboard.submit import allowed_runs, official_task
 from fabgym.scoring.benchmark import run_once
 from fabgym.scoring.catalog import task_entries
-from fabgym.scoring.entrants import entrant
+from fabgym.scoring.entrants import entrant, installed_agents
 from fabgym.scoring.evaluation import evaluate, scoring_seeds
 from fabgym.scoring.plain import policy_data
 from fabgym.scoring.ranking import Run, unranked
@@ -155,6 +155,9 @@ class Verifier:
     def _repeat_search(self, task: Task, verdict: Verdict) -> None:
         """Training may take another path on another machine, and must then do about as well."""
         record = verdict.submission.record
+        if (agent := installed_agents().get(record.agent or "")) and (need := agent.missing()):
+            verdict.notes.append(f"its search was not repeated: {need}")
+            return
         again = self._run_agent(task, verdict.submission, None).public
         row = unranked(task, "", again)
         score = row.flag or Estimate(row.mean, row.half_width)

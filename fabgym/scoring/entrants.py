@@ -58,7 +58,7 @@ def entrants(task: Task, agents: Iterable[Any] | Mapping[str, Any] | None) -> li
         if isinstance(agents, Iterable) and not isinstance(agents, str) and not callable(agents)
         else [agents]
     )
-    wanted = [each for agent in wanted for each in (baseline_names(task) if agent == "all" else [agent])]
+    wanted = [each for agent in wanted for each in (_runnable(task) if agent == "all" else [agent])]
     found: dict[str, Entrant] = {}
     for index, agent in enumerate(wanted):
         if isinstance(agent, str) and agent in wanted[:index]:
@@ -108,9 +108,19 @@ def baseline_names(task: Task) -> list[str]:
     ]
 
 
+def _runnable(task: Task) -> list[str]:
+    names, agents = baseline_names(task), installed_agents()
+    needs = {name: need for name in names if name in agents and (need := agents[name].missing())}
+    for name, need in needs.items():
+        warnings.warn(f"{name} is left out: {need}", FabgymWarning, stacklevel=4)
+    return [name for name in names if name not in needs]
+
+
 def _applicable(task: Task, agent: Agent, name: str) -> Agent:
     if not agent.applies_to(task.simulator(0)):
         raise InputError(
             f"agent {name!r} does not apply to {task.name}; choose from {', '.join(baseline_names(task))}"
         )
+    if need := agent.missing():
+        raise InputError(need)
     return agent

@@ -8,6 +8,7 @@ from cli.running import fabgym, refusal
 
 from fabgym import evaluate
 from fabgym.registry import ENVIRONMENTS, FAMILIES
+from fabgym.scoring.entrants import installed_agents
 
 SHORT = ("--horizon", 200, "--replications", 3)
 
@@ -138,3 +139,12 @@ def test_bad_input_gets_one_message(command, message, tmp_path, monkeypatch):
     for name, text in files.items():
         (tmp_path / name).write_text(text)
     assert message in refusal(*command.split())
+
+
+def test_an_agent_whose_extra_is_missing(monkeypatch):
+    for agent in installed_agents().values():
+        monkeypatch.setattr(type(agent), "missing", lambda agent: f"{agent.name} needs an extra")
+    result = fabgym("benchmark", "random-mdp", "--agent", "all", "--json")
+    assert [row["agent"] for row in result.json["rows"]] == ["myopic"]
+    assert "warning: sbpi is left out: sbpi needs an extra" in result.err
+    assert "sbpi needs an extra" in refusal("benchmark", "random-mdp", "--agent", "sbpi")

@@ -200,3 +200,19 @@ def test_an_edited_agent_is_run_again(file, before, after, tmp_path, monkeypatch
     assert len(list(tmp_path.glob("out/runs/*"))) == 1
     (tmp_path / file).write_text((tmp_path / file).read_text().replace(before, after))
     assert mean() == fabgym.evaluate("random-mdp", lambda *_: 1).mean
+
+
+def test_a_compiled_rule_is_sent_to_workers_and_known_again(tmp_path):
+    source = "import fabgym\n@fabgym.rule\ndef mine(lot, group, now):\n    return {}lot.arrival\n"
+    options = {"horizon": 20_000, "replications": 2, "out": tmp_path}
+
+    def mean(sign, **more):
+        (tmp_path / "rules.py").write_text(source.format(sign))
+        return fabgym.benchmark("minifab", [f"{tmp_path}/rules.py:mine"], **options, **more).rows[0].mean
+
+    first, last = (
+        fabgym.evaluate("minifab", rule, horizon=20_000, replications=2) for rule in ("fifo", "lifo")
+    )
+    assert mean("", timeout=240) == mean("") == first.mean
+    assert len(list(tmp_path.glob("runs/*"))) == 1
+    assert mean("-") == last.mean != first.mean
