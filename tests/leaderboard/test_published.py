@@ -1,0 +1,75 @@
+"""The leaderboards that the repository holds."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from fabgym import InputError
+from fabgym.leaderboard.boards import facts_of, read_boards
+from fabgym.leaderboard.pages import stale_tables
+from fabgym.leaderboard.record import Terms
+from fabgym.leaderboard.submission import Submission
+from fabgym.leaderboard.submit import official_task
+from fabgym.leaderboard.verify import Verifier
+from fabgym.scoring.catalog import task_entries
+
+FOLDER = Path(__file__).resolve().parents[2] / "leaderboards"
+
+# A rule and a search of each family, and whether the search is quick enough to repeat.
+SAMPLE = {
+    "fab2/fifo": False,
+    "minifab/fifo": False,
+    "lcd-setup-1/mmq": False,
+    "lcd-setup-1/tree-search": False,
+    "criss-cross-im/fifo": False,
+    "criss-cross-im/ppo": False,
+    "mixed-group-makespan/greedy": False,
+    "ts1-makespan-1k/sima-a": True,
+    "replacement/myopic": False,
+    "random-mdp/oobpi-ocba": True,
+    "wafer-probe/never-retest": False,
+    "wafer-probe/oo": False,
+}
+
+
+@pytest.fixture(scope="module")
+def boards():
+    return {board.name: board for board in read_boards(FOLDER)}
+
+
+def test_the_tables_match_the_records(boards):
+    assert stale_tables(list(boards.values()), FOLDER) == []
+    assert {path.parent.name for path in FOLDER.glob("*/README.md")} == boards.keys()
+
+
+def test_no_entry_has_failed_and_the_folder_is_small(boards):
+    assert "failed" not in {entry.stamp.level for board in boards.values() for entry in board.entries}
+    assert sum(path.stat().st_size for path in FOLDER.rglob("*") if path.is_file()) < 20e6
+
+
+def test_each_board_is_about_its_task_as_it_now_is(boards):
+    for name, board in boards.items():
+        try:
+            terms = Terms.of(official_task(name))
+        except InputError:
+            assert task_entries()[name].needs_data
+        else:
+            assert board.facts.terms == terms, f"run scripts/leaderboards {name}"
+
+
+@pytest.mark.parametrize("name", sorted({entry.partition("/")[0] for entry in SAMPLE}))
+def test_the_reference_lines_of_a_sample(boards, name):
+    stored, solved = (
+        {line.name: line.value for line in facts.bounds.references}
+        for facts in (boards[name].facts, facts_of(name))
+    )
+    assert stored == pytest.approx(solved, rel=1e-4), f"run scripts/leaderboards --check {name}"
+
+
+@pytest.mark.parametrize(("entry", "repeat"), SAMPLE.items())
+def test_a_sample_of_the_entries(entry, repeat, tmp_path):
+    submission = Submission.read(shutil.copytree(FOLDER / entry, tmp_path / "entry"))
+    verdict = Verifier(fresh_seed=1, run_code=repeat).verify(submission)
+    assert verdict.problems == [] and not verdict.fitted
+    assert verdict.level == ("search repeated" if repeat else "re-simulated")
