@@ -33,7 +33,8 @@ class _Learner(Agent):
         """The settings that it would train with on this task."""
         if not self.applies_to(simulator):
             raise InputError(f"agent {self.name!r} does not apply to {simulator.model.name}")
-        return self.recipes[_problem(simulator)].replace(**self.settings)
+        recipe = self.recipes[_problem(simulator)].replace(**self.settings)
+        return recipe.replace(env_options=simulator.env_options | recipe.env_options)
 
     def _session(self, simulator: Simulator) -> Any:
         if message := self.missing():

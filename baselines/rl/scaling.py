@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import nn
 
+from fabgym import Simulator
 from fabgym.core.neural import Layer, NeuralPolicy
 from fabgym.core.vector import VectorEnv
 
@@ -18,20 +19,22 @@ from .agents import choices_of
 from .recipes import Recipe
 from .rewards import Rewards
 
+_WALK_SHARE = 0.1  # of the budget, at most
 _LEAST_SPREAD = 0.1  # features are of order 1, so a rare one is not blown up
 
 
 class ScaledEnv(SB3VecEnv):
     """The scale of the observations is measured once, on a random walk."""
 
-    def __init__(self, envs: VectorEnv, recipe: Recipe, rng: np.random.Generator) -> None:
+    def __init__(self, envs: VectorEnv, recipe: Recipe, simulator: Simulator) -> None:
         super().__init__(envs)
         self.recipe, self.choices = recipe, choices_of(self.action_space)
-        self.candidates, self.width = _blocks(envs.feature_names)
+        self.candidates, self.width = _blocks(envs.feature_names) if self.action_space.shape == () else (0, 0)
         self.observation_space = gym.spaces.Box(-np.inf, np.inf, (len(envs.feature_names),))
         self._rewards = Rewards(recipe, envs.feature_names)
+        self.walked = 0  # steps
         self._ends = np.cumsum(self.choices, dtype=int)
-        self.shift, self.scale = self._measure(rng)
+        self.shift, self.scale = self._measure(simulator)
         self._shifts, self._scales = (
             np.concatenate([*[each[: self.width]] * self.candidates, each[self.width :]])
             for each in (self.shift, self.scale)
@@ -89,7 +92,7 @@ class ScaledEnv(SB3VecEnv):
             reward_scale=self._rewards.scale,
         )
 
-    def _measure(self, rng: np.random.Generator) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    def _measure(self, simulator: Simulator) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         seen, blocks, split = [], [], self.candidates * self.width
         observations, _ = self.envs.reset()
         for step in range(self.recipe.scaling_steps):
@@ -97,7 +100,10 @@ class ScaledEnv(SB3VecEnv):
                 shown = self.action_masks()[:, : self.candidates]
                 seen.append(observations[:, split:])
                 blocks.append(observations[:, :split].reshape(*shown.shape, self.width)[shown])
-            observations, *_ = self.envs.step(self.random_actions(rng))
+            observations, *_ = self.envs.step(self.random_actions(simulator.rng))
+            self.walked += self.num_envs
+            if simulator.budget.used > _WALK_SHARE * simulator.budget.total:
+                break
         samples = [each for each in (np.concatenate(blocks), np.concatenate(seen)) if each.size]
         shift = np.concatenate([each.mean(axis=0) for each in samples])
         scale = 1 / np.concatenate([each.std(axis=0) for each in samples]).clip(_LEAST_SPREAD)

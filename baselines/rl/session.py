@@ -16,6 +16,7 @@ from .recipes import Recipe
 from .scaling import ScaledEnv
 
 CHECKPOINTS = 6
+_LEAST_STEPS = 100_000  # a budget that buys fewer can't spare a whole episode
 _TRIAL_SHARE = 0.015  # of the budget, at most, for one trial
 
 
@@ -26,7 +27,7 @@ class Session(BaseCallback):
         super().__init__()
         self.simulator, self.recipe, self.seed = simulator, recipe, int(simulator.rng.integers(2**31))
         envs = simulator.vector_environment(recipe.environments, "SameStep", 1, **recipe.env_options)
-        self.env = ScaledEnv(envs, recipe, simulator.rng)
+        self.env = ScaledEnv(envs, recipe, simulator)
         self.episodes = 0  # in a trial
         self._label = label
         self._reserve, self._used_before, self._checkpoints = 0.0, 0.0, 0
@@ -45,7 +46,7 @@ class Session(BaseCallback):
     def size_trials(self, policy: Policy) -> None:
         """Find how many episodes a trial can afford, from what one of them takes."""
         budget, used = self.simulator.budget, self.simulator.budget.used
-        if self.recipe.trial_episodes:
+        if self.recipe.trial_episodes and budget.total * self.env.walked >= _LEAST_STEPS * used:
             with contextlib.suppress(BudgetError):
                 self.simulator.trial(policy)
                 cost = max(budget.used - used, 1e-9)
@@ -63,6 +64,8 @@ class Session(BaseCallback):
         except BudgetError:
             pass
         self._checkpoint()
+        if not model._n_updates:
+            self.simulator.notes.append("Training ended before its first update.")
         return self._best
 
     def say(self, text: str) -> None:

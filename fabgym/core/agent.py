@@ -121,6 +121,7 @@ class Simulator:
         self.model = task.model
         self.objective = task.objective
         self.rules = task.rules()
+        self.env_options = dict(getattr(task, "env_options", {}))  # the task's own, where it has any
         self.budget = Budget(task.budget, task.budget_unit)
         self.search: Search | None = None
         self.notes: list[str] = []  # what the agent wants printed under the table

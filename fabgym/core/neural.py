@@ -97,9 +97,6 @@ class NeuralPolicy(Schema, CompiledPolicy):
             return action.astype(np.float32)
         return action.astype(np.int64) if self.multi_discrete else int(action[0])
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, NeuralPolicy) and self.model_dump() == other.model_dump()
-
     def _finish(self, env: CompiledEnv[Any]) -> tuple[float, float]:
         state, space = env._state, env.action_space
         self._check_fit(state.observation.shape, state.mask.shape)
@@ -201,7 +198,8 @@ def _later_layers(network: _Network, units: Table, spare: Table) -> Table:
 
 @inner
 def _score_candidates(network: _Network, features: Table, mask: Table, scratch: Table) -> Table:
-    shared, units, spare, scores = scratch[0], scratch[1], scratch[2], scratch[3]
+    shared, units, spare = scratch[0], scratch[1], scratch[2]
+    scores: Table = scratch[3]
     candidates, width = network.shape.candidates, network.shape.width
     for choice in range(len(mask)):
         if not mask[choice]:
@@ -214,7 +212,7 @@ def _score_candidates(network: _Network, features: Table, mask: Table, scratch: 
             for index in range(width):
                 _add_row(network, 0, 1 + index, network.stand_ins[choice - candidates, index], units)
         scores[choice] = _later_layers(network, units, spare)[0]
-    return scratch[3, :]
+    return scores
 
 
 @inner

@@ -46,7 +46,7 @@ def test_training_ends_with_the_budget_and_can_be_repeated(name, budget, agent):
     assert 0.8 * budget < first.budget.used <= budget
     assert policy == agent.solve(again) != agent.solve(other)
     assert policy != first.checkpoints[0][1]
-    assert np.isfinite(fabgym.load_task(name).simulator(0).trial(policy))
+    assert np.isfinite(task.score(policy, 0).value)
 
 
 @needs_torch
@@ -61,7 +61,7 @@ def test_the_exported_policy_chooses_as_the_torch_actor_does(name, options):
 
     simulator = fabgym.load_task(name).simulator(0)
     recipe = PPO(env_options=options).recipe(simulator)
-    env = ScaledEnv(simulator.vector_environment(4, "SameStep", **options), recipe, simulator.rng)
+    env = ScaledEnv(simulator.vector_environment(4, "SameStep", **options), recipe, simulator)
     torch.manual_seed(0)
     actor = Actor(env)
     policy = env.export(list(actor.layers), actor.stand_ins.detach())
@@ -141,6 +141,12 @@ def test_the_adapter_is_sb3s_own_vector_environment_with_masks():
                 assert np.array_equal(infos[index][key], their_infos[index][key])
     strict = rl.SB3VecEnv("fabgym/Fab2-v0", 2, strict=True)  # a masked action would raise
     assert MaskablePPO("MlpPolicy", strict, n_steps=32, n_epochs=1).learn(64).num_timesteps == 64
+
+
+@needs_torch
+def test_a_budget_too_small_to_learn_from_is_noted():
+    report = fabgym.benchmark("criss-cross-im", [PPO(progress=False)], budget=5_000, runs=1, horizon=1_000)
+    assert "Training ended before its first update." in report["ppo"].notes
 
 
 def test_without_the_extra_training_says_what_to_install(monkeypatch):
