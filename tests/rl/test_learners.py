@@ -40,7 +40,7 @@ def test_it_finds_nearly_the_optimum_of_a_small_mdp(agent, capsys):
     ids=lambda value: getattr(value, "name", None),
 )
 def test_training_ends_with_the_budget_and_can_be_repeated(name, budget, agent):
-    task = fabgym.load_task(name, budget=budget, replications=1)
+    task = fabgym.load_task(name, budget=budget, horizon={"fab2": 500, "minifab": 20_000}.get(name))
     first, again, other = (task.simulator(seed) for seed in (0, 0, 1))
     policy = agent.solve(first)
     assert 0.8 * budget < first.budget.used <= budget
