@@ -32,7 +32,9 @@ def run(page, folder):
     return subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=1800)
 
 
-@pytest.mark.parametrize("page", filter(script_of, PAGES), ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize(
+    "page", [*filter(script_of, PAGES)], ids=lambda page: page.relative_to(ROOT).as_posix()
+)
 def test_the_code_on_a_page_runs(page, tmp_path):
     if "fabgym_baselines.rl" in script_of(page) and not importlib.util.find_spec("sb3_contrib"):
         pytest.skip("the page trains an agent, which needs the rl extra")
