@@ -123,7 +123,7 @@ class FabEnv(CompiledEnv[FabState]):
         self.observation_space = gym.spaces.Box(-1.0, 1.0, (len(self.feature_names),), np.float32)
         state.observation = np.zeros(len(self.feature_names), np.float32)
         self._slots = int(state.settings.slots)
-        options = state.settings.tobytes(), state.groups.tobytes(), state.terms.tobytes(), state.rule_objects
+        options = state.settings.item(), state.groups.tolist(), state.terms.tolist(), state.rule_objects
         super().__init__(state, f"{self.model.checksum()} {options}", strict, render_mode)
 
     def outcome(self) -> Outcome:

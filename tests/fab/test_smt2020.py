@@ -229,7 +229,7 @@ def test_lvhm_has_the_papers_raw_process_times_and_runs():
 
 @needs_testbed
 def test_hvlm_matches_the_reference_run():
-    score = fabgym.evaluate("smt2020-hvlm", data=TESTBED, horizon=1460, warmup=365, replications=1)
+    score = fabgym.evaluate("smt2020-hvlm", data=TESTBED, horizon=1460, warmup=365)
     assert score.metrics["wip"].mean == pytest.approx(2265, rel=0.05)
     for stream, days in {"Lot_3": 51.21, "Lot_4": 28.38, "HotLot_3": 31.73, "HotLot_4": 18.46}.items():
         assert score.breakdowns["products"][stream]["cycle_time"].mean == pytest.approx(days, rel=0.05)
