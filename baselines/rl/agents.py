@@ -36,12 +36,12 @@ class _Learner(Agent):
         recipe = self.recipes[_problem(simulator)].replace(**self.settings)
         return recipe.replace(env_options=simulator.env_options | recipe.env_options)
 
-    def _session(self, simulator: Simulator) -> Any:
+    def _trainer(self, simulator: Simulator) -> Any:
         if message := self.missing():
             raise InputError(message)
-        from .session import Session
+        from .trainer import Trainer
 
-        return Session(simulator, self.recipe(simulator), self.name if self.progress else None)
+        return Trainer(simulator, self.recipe(simulator), self.name if self.progress else None)
 
 
 class PPO(_Learner):
@@ -64,10 +64,10 @@ class PPO(_Learner):
         return super().applies_to(simulator) and not (self.warm_start and _problem(simulator) == "weights")
 
     def solve(self, simulator: Simulator) -> Policy:
-        session = self._session(simulator)
+        trainer = self._trainer(simulator)
         from .ppo import train_ppo
 
-        return train_ppo(session, self.warm_start)
+        return train_ppo(trainer, self.warm_start)
 
 
 class DQN(_Learner):
@@ -86,10 +86,10 @@ class DQN(_Learner):
         return math.prod(choices_of(simulator.environment().action_space)) <= _MOST_DQN_ACTIONS
 
     def solve(self, simulator: Simulator) -> Policy:
-        session = self._session(simulator)
+        trainer = self._trainer(simulator)
         from .dqn import train_dqn
 
-        return train_dqn(session)
+        return train_dqn(trainer)
 
 
 def choices_of(space: gym.Space[Any]) -> tuple[int, ...]:

@@ -16,7 +16,7 @@ from fabgym import Policy
 
 from .networks import perceptron
 from .scaling import ScaledEnv
-from .session import Session, one_thread
+from .trainer import Trainer, one_thread
 
 _REPLAY_NUMBERS = 10_000_000  # in the observations that are kept
 _TARGET_UPDATES = 300
@@ -52,8 +52,8 @@ class _SumOfParts(nn.Module):
 
 
 @one_thread()
-def train_dqn(session: Session) -> Policy:
-    recipe, env = session.recipe, session.env
+def train_dqn(trainer: Trainer) -> Policy:
+    recipe, env = trainer.recipe, trainer.env
 
     class Branching(DQNPolicy):
         def make_q_net(self) -> QNetwork:
@@ -65,7 +65,7 @@ def train_dqn(session: Session) -> Policy:
     model = stable_baselines3.DQN(
         Branching,
         _Joint(env),
-        learning_rate=session.learning_rate,
+        learning_rate=trainer.learning_rate,
         buffer_size=max(min(recipe.steps, _REPLAY_NUMBERS // len(env.shift)), 2 * env.num_envs),
         batch_size=recipe.batch,
         gamma=recipe.discount,
@@ -75,12 +75,12 @@ def train_dqn(session: Session) -> Policy:
         exploration_fraction=0.3,
         exploration_final_eps=_LAST_EXPLORATION,
         policy_kwargs={"optimizer_kwargs": {"fused": True}},
-        seed=session.seed,
+        seed=trainer.seed,
         device="cpu",
     )
 
     def export() -> Policy:
         return env.export(list(model.q_net.q_net))
 
-    session.size_trials(export())
-    return session.learn(model, export)
+    trainer.size_trials(export())
+    return trainer.learn(model, export)

@@ -8,27 +8,27 @@ import torch
 from fabgym.core.errors import look_up
 
 from .networks import Actor, log_likelihood
-from .session import Session
+from .trainer import Trainer
 
 _UPDATES, _BATCH, _LEARNING_RATE = 400, 512, 1e-2
 _DOUBT = 0.1  # the share of the lessons that are random actions, so that PPO still has some to explore
 _BUDGET_SHARE = 0.15  # at most, for finding the rule, and again for the lessons
 
 
-def best_rule(session: Session) -> str:
+def best_rule(trainer: Trainer) -> str:
     """By trials on the search stream. Where the budget allows none, it is the task's default rule."""
-    simulator, costs = session.simulator, {}
+    simulator, costs = trainer.simulator, {}
     budget = simulator.budget
     limit = budget.used + _BUDGET_SHARE * budget.total
     for name, rule in simulator.rules.items():
-        if session.episodes and budget.used < limit:
-            costs[name] = simulator.trial(rule, (session.episodes + 1) // 2)
+        if trainer.episodes and budget.used < limit:
+            costs[name] = simulator.trial(rule, (trainer.episodes + 1) // 2)
     return min(costs, key=costs.__getitem__, default=next(iter(simulator.rules)))
 
 
-def imitate(session: Session, actor: Actor, name: str) -> float:
+def imitate(trainer: Trainer, actor: Actor, name: str) -> float:
     """Clone a rule's behaviour. Gives the share of its choices that the actor then makes too."""
-    observations, masks, actions = _lessons(session, name)
+    observations, masks, actions = _lessons(trainer, name)
     optimizer = torch.optim.Adam(actor.parameters(), _LEARNING_RATE, fused=True)
     schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, _UPDATES)
     for _ in range(_UPDATES):
@@ -48,14 +48,14 @@ def imitate(session: Session, actor: Actor, name: str) -> float:
     return float((chosen == actions).all(dim=1).float().mean())
 
 
-def _lessons(session: Session, name: str) -> tuple[torch.Tensor, ...]:
+def _lessons(trainer: Trainer, name: str) -> tuple[torch.Tensor, ...]:
     """Scaled observations, masks and actions, from an episode or more under the rule."""
-    simulator, scaled = session.simulator, session.env
+    simulator, scaled = trainer.simulator, trainer.env
     lessons: list[tuple[Any, ...]] = []
     rule, budget = look_up("rule", name, simulator.rules), simulator.budget
-    env, ended = simulator.environment(**session.recipe.env_options), True
+    env, ended = simulator.environment(**trainer.recipe.env_options), True
     limit = budget.used + _BUDGET_SHARE * budget.total
-    while len(lessons) < session.recipe.imitation_steps and (budget.used < limit or not lessons):
+    while len(lessons) < trainer.recipe.imitation_steps and (budget.used < limit or not lessons):
         if ended:
             observation, info = env.reset()
         action = rule(observation, info)

@@ -10,59 +10,59 @@ from fabgym import Policy
 
 from .imitation import best_rule, imitate
 from .networks import MaskedPolicy
-from .session import Session, one_thread
+from .trainer import Trainer, one_thread
 
 _CRITIC_FIRST = 0.1  # the share of a warm start's training in which only the critic learns
 
 
 @one_thread()
-def train_ppo(session: Session, warm_start: bool | str) -> Policy:
-    recipe = session.recipe
+def train_ppo(trainer: Trainer, warm_start: bool | str) -> Policy:
+    recipe = trainer.recipe
     settings: dict[str, Any] = {
-        "env": session.env,
-        "learning_rate": session.learning_rate,
+        "env": trainer.env,
+        "learning_rate": trainer.learning_rate,
         "n_steps": recipe.rollout,
         "batch_size": recipe.batch,
         "n_epochs": recipe.epochs,
         "gamma": recipe.discount,
         "gae_lambda": recipe.gae_lambda,
         "ent_coef": recipe.entropy,
-        "seed": session.seed,
+        "seed": trainer.seed,
         "device": "cpu",
     }
-    return _masked(session, settings, warm_start) if session.env.choices else _continuous(session, settings)
+    return _masked(trainer, settings, warm_start) if trainer.env.choices else _continuous(trainer, settings)
 
 
-def _masked(session: Session, settings: dict[str, Any], warm_start: bool | str) -> Policy:
-    model = sb3_contrib.MaskablePPO(MaskedPolicy, policy_kwargs={"env": session.env}, **settings)
+def _masked(trainer: Trainer, settings: dict[str, Any], warm_start: bool | str) -> Policy:
+    model = sb3_contrib.MaskablePPO(MaskedPolicy, policy_kwargs={"env": trainer.env}, **settings)
     assert isinstance(model.policy, MaskedPolicy)
     actor = model.policy.actor
 
     def export() -> Policy:
-        return session.env.export(list(actor.layers), actor.stand_ins.detach())
+        return trainer.env.export(list(actor.layers), actor.stand_ins.detach())
 
     def clip_range(_: float) -> float:
-        actor.requires_grad_(session.progress >= _CRITIC_FIRST)
+        actor.requires_grad_(trainer.progress >= _CRITIC_FIRST)
         return 0.2
 
-    session.size_trials(export())
+    trainer.size_trials(export())
     if warm_start:
-        rule = best_rule(session) if warm_start is True else warm_start
-        agreement = imitate(session, actor, rule)
+        rule = best_rule(trainer) if warm_start is True else warm_start
+        agreement = imitate(trainer, actor, rule)
         note = f"It started from an imitation of {rule}, which made {agreement:.0%} of the same choices."
-        session.say(note)
-        session.simulator.notes.append(note)
+        trainer.say(note)
+        trainer.simulator.notes.append(note)
         model.clip_range = clip_range  # it is asked before each update
-    return session.learn(model, export)
+    return trainer.learn(model, export)
 
 
-def _continuous(session: Session, settings: dict[str, Any]) -> Policy:
-    layers = {"pi": list(session.recipe.actor), "vf": list(session.recipe.critic)}
+def _continuous(trainer: Trainer, settings: dict[str, Any]) -> Policy:
+    layers = {"pi": list(trainer.recipe.actor), "vf": list(trainer.recipe.critic)}
     network = {"net_arch": layers, "activation_fn": nn.ReLU, "log_std_init": -0.5}
     model = stable_baselines3.PPO("MlpPolicy", policy_kwargs=network, **settings)
 
     def export() -> Policy:
-        return session.env.export([*model.policy.mlp_extractor.policy_net, model.policy.action_net])
+        return trainer.env.export([*model.policy.mlp_extractor.policy_net, model.policy.action_net])
 
-    session.size_trials(export())
-    return session.learn(model, export)
+    trainer.size_trials(export())
+    return trainer.learn(model, export)

@@ -20,7 +20,7 @@ _LEAST_STEPS = 100_000  # a budget that buys fewer can't spare a whole episode
 _TRIAL_SHARE = 0.015  # of the budget, at most, for one trial
 
 
-class Session(BaseCallback):
+class Trainer(BaseCallback):
     """It ends with the recipe's steps or with the budget, whichever comes first."""
 
     def __init__(self, simulator: Simulator, recipe: Recipe, label: str | None) -> None:
