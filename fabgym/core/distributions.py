@@ -46,7 +46,8 @@ class _Kind(IntEnum):
 
 
 # A draw is low + scale * X, where X is the kind's standard variable of that shape.
-LAW = record(kind=int, low=float, scale=float, shape=float)
+LAW_FIELDS: dict[str, Any] = {"kind": int, "low": float, "scale": float, "shape": float}
+LAW = record(**LAW_FIELDS)
 _Law: TypeAlias = tuple[int, float, float, float]
 
 

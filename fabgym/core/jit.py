@@ -70,10 +70,18 @@ def caller(return_type: Any) -> Callable[[int, tuple[Any, ...]], Any]:
     return cast(Callable[[int, tuple[Any, ...]], Any], intrinsic(call))
 
 
+class _CacheFiles(IndexDataCacheFile):  # type: ignore[misc]
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # it is damaged, or is another release's and names types that have since moved
+            return {}
+
+
 def _cache_for(function: Callable[..., Any]) -> Any:
     cache = FunctionCache(function)
     name = cache._impl.filename_base + ("-checked" if numba.config.BOUNDSCHECK else "")
-    cache._cache_file = IndexDataCacheFile(cache.cache_path, name, _stamp(function.__module__))
+    cache._cache_file = _CacheFiles(cache.cache_path, name, _stamp(function.__module__))
     return cache
 
 

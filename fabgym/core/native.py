@@ -24,7 +24,7 @@ def episode_at(_: Any, address: Any) -> Any:
 def episode_address(state: Episode) -> int:
     """Of the part of a state that every family has. Another base class may have put tables before it."""
     first = list(state._slots).index(next(iter(Episode._slots)))
-    return int(state._directory[first:].ctypes.data)
+    return int(state._directory[:, first:].ctypes.data)
 
 
 def start_address(env: CompiledEnv[Any]) -> int:

@@ -12,36 +12,21 @@ Compiled code can't resize a table: it returns to Python, which assigns a longer
 """
 
 import ctypes
-import hashlib
-import operator
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self, TypeAlias, cast
+import itertools
+from collections.abc import Collection
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
-from llvmlite import ir
-from numba import from_dtype, types
-from numba.core.typing.templates import AttributeTemplate
-from numba.extending import (
-    NativeValue,
-    infer_getattr,
-    intrinsic,
-    lower_builtin,
-    lower_getattr_generic,
-    models,
-    register_model,
-    unbox,
-)
 from numpy.typing import DTypeLike, NDArray
 
-__all__ = ["Record", "Table", "Tables", "narrowing", "record", "single", "table"]
+from fabgym.core.lowering import DIRECTORY_SHAPE, TablesType
+
+__all__ = ["Record", "Table", "Tables", "record", "single", "table"]
 
 Record: TypeAlias = Any
 Table: TypeAlias = NDArray[Any]
 
-_WORD = ir.IntType(64)
-_MOST_DIMENSIONS = 3
-_ENTRY_WORDS = 1 + _MOST_DIMENSIONS  # a directory entry is an address and a shape
+CACHE_LINE = 64  # bytes
 
 
 def record(**fields: DTypeLike) -> np.dtype[Any]:
@@ -49,21 +34,14 @@ def record(**fields: DTypeLike) -> np.dtype[Any]:
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
 
 
-def narrowing(view: np.dtype[Any]) -> Callable[[Record], Record]:
-    """Make a compiled function that shows only the first fields of a record: those of `view`."""
-    view_type = from_dtype(view)
-
-    def narrow(_: Any, wide: Any) -> Any:
-        def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            return builder.bitcast(values[0], context.get_value_type(view_type))
-
-        return (view_type(wide), generate) if wide.members[: len(view_type)] == view_type.members else None
-
-    return cast(Callable[[Record], Record], intrinsic(narrow))
+def in_cache_lines(row: np.dtype[Any]) -> np.dtype[Any]:
+    """A row type that is padded to whole cache lines, so that fields which are used together stay in one."""
+    formats, offsets = zip(*(row.fields or {}).values(), strict=True)
+    layout = {"names": row.names, "formats": formats, "offsets": offsets, "itemsize": _padded(row.itemsize)}
+    return np.dtype((np.record, np.dtype(layout, align=True)))  # type: ignore[call-overload,no-any-return]
 
 
-@dataclass(frozen=True)
-class _Slot:
+class _Slot(NamedTuple):
     dtype: np.dtype[Any]
     dimensions: int  # 0 for a single record
 
@@ -87,7 +65,7 @@ class Tables:
     def __init_subclass__(cls) -> None:
         members = (member for base in reversed(cls.__mro__) for member in vars(base).items())
         cls._slots = {name: slot for name, slot in members if isinstance(slot, _Slot)}
-        cls._numba_type_ = _TablesType(cls.__name__, cls._slots)
+        cls._numba_type_ = TablesType(cls.__name__, cls._slots)
 
     def __init__(self, **tables: Any) -> None:
         self.__setstate__({name: (0,) * slot.dimensions for name, slot in self._slots.items()} | tables)
@@ -100,10 +78,8 @@ class Tables:
                 raise ValueError(f"{name} needs {slot.dimensions} dimensions, not {array.ndim}")
             array = array.view(slot.dtype)  # an equal dtype may lack attribute access
             self._arrays[name] = array
-            self._directory[list(self._slots).index(name), : 1 + array.ndim] = (
-                array.ctypes.data,
-                *array.shape,
-            )
+            column = list(self._slots).index(name)
+            self._directory[: 1 + array.ndim, column] = array.ctypes.data, *array.shape
             value = array if slot.dimensions else array[()]
         super().__setattr__(name, value)
 
@@ -113,111 +89,55 @@ class Tables:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._arrays: dict[str, Table] = {}
-        self._directory = np.zeros((len(self._slots), _ENTRY_WORDS), np.int64)
+        self._directory = np.zeros(DIRECTORY_SHAPE, np.int64)
         self.address: int = self._directory.ctypes.data
         for name, value in state.items():
             setattr(self, name, value)
 
     def copy(self) -> Self:
         """A state with its own arrays, which shares every other attribute."""
-        twin = object.__new__(type(self))
-        arrays, directory = {}, self._directory.copy()
-        for entry, name in enumerate(self._slots):
-            array = self._arrays[name]
-            memory = bytearray(array.tobytes() or b"\0")  # numpy would copy records field by field
-            arrays[name] = np.ndarray(array.shape, array.dtype, memory)
-            directory[entry, 0] = ctypes.addressof(ctypes.c_char.from_buffer(memory))
-        members = {name: array if array.ndim else array[()] for name, array in arrays.items()}
-        vars(twin).update(
-            vars(self), **members, _arrays=arrays, _directory=directory, address=directory.ctypes.data
-        )
-        return twin
+        return self.copies(1)[0]
+
+    def copies(self, count: int, sharing: Collection[str] = ()) -> list[Self]:
+        """States that lie one after another in memory, each with its directory and then its tables."""
+        own = {name: self._arrays[name] for name in self._slots if name not in sharing}
+        sizes = [self._directory.nbytes, *(array.nbytes for array in own.values())]
+        *starts, size = itertools.accumulate(map(_padded, sizes), initial=0)
+        columns = [column for column, name in enumerate(self._slots) if name in own]
+        memory, twins = _lines(count * size), []
+        for block in memory.reshape(count, size):
+            twin, address = object.__new__(type(self)), block.ctypes.data
+            directory = np.ndarray(DIRECTORY_SHAPE, np.int64, block)
+            directory[:] = self._directory
+            directory[0, columns] = np.add(address, starts[1:])
+            arrays = {}
+            for (name, array), start, column in zip(own.items(), starts[1:], columns, strict=True):
+                # numpy would copy records field by field
+                ctypes.memmove(address + start, int(self._directory[0, column]), array.nbytes)
+                arrays[name] = np.ndarray(array.shape, array.dtype, block, start)
+            members = {name: array if array.ndim else array[()] for name, array in arrays.items()}
+            vars(twin).update(
+                vars(self), **members, _arrays=self._arrays | arrays, _directory=directory, address=address
+            )
+            twins.append(twin)
+        return twins
 
     def grow(self, name: str) -> None:
         """Double a table, keeping its rows."""
         rows = self._arrays[name]
-        longer = np.zeros((max(1, 2 * len(rows)), *rows.shape[1:]), rows.dtype)
+        shape = (max(1, 2 * len(rows)), *rows.shape[1:])
+        longer = np.ndarray(shape, rows.dtype, _lines(rows.itemsize * int(np.prod(shape))))
         longer[: len(rows)] = rows
         setattr(self, name, longer)
 
 
-class _RowsType(types.Array):  # type: ignore[misc]
-    """A table of records. A negative index is out of bounds, which saves a test at every access."""
-
-    def __init__(self, dtype: Any) -> None:
-        super().__init__(dtype, 1, "C", name=f"rows({dtype})")
-
-    @property
-    def key(self) -> tuple[Any, ...]:
-        return "rows", self.dtype
+def _padded(size: int) -> int:
+    return -(-size // CACHE_LINE) * CACHE_LINE
 
 
-register_model(_RowsType)(models.ArrayModel)
-
-
-@lower_builtin(operator.getitem, _RowsType, types.Integer)  # type: ignore[untyped-decorator]
-def _read_row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    rows = context.make_array(signature.args[0])(context, builder, values[0])
-    index = context.cast(builder, values[1], signature.args[1], types.intp)
-    if context.enable_boundscheck:
-        with builder.if_then(builder.icmp_unsigned(">=", index, rows.nitems), likely=False):
-            context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds",))
-    return builder.gep(rows.data, [index], inbounds=True)
-
-
-def _member_type(slot: _Slot) -> Any:
-    element = from_dtype(slot.dtype)
-    if slot.dimensions == 1 and slot.dtype.names:
-        return _RowsType(element)
-    return types.Array(element, slot.dimensions, "C") if slot.dimensions else element
-
-
-class _TablesType(types.Type):  # type: ignore[misc]
-    def __init__(self, name: str, slots: dict[str, _Slot]) -> None:
-        self.members = {member: _member_type(slot) for member, slot in slots.items()}
-        layout = hashlib.sha256(repr(self.members).encode()).hexdigest()[:12]
-        super().__init__(f"{name}_{layout}")
-
-
-@register_model(_TablesType)
-class _TablesModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, tables_type: _TablesType) -> None:
-        super().__init__(manager, tables_type, _WORD.as_pointer())
-
-
-@infer_getattr
-class _TablesAttributes(AttributeTemplate):  # type: ignore[misc]
-    key = _TablesType
-
-    def generic_resolve(self, tables_type: _TablesType, name: str) -> Any:
-        return tables_type.members.get(name)
-
-
-@unbox(_TablesType)  # type: ignore[untyped-decorator]
-def _unbox(_: _TablesType, tables: Any, unboxing: Any) -> Any:
-    address = unboxing.pyapi.object_getattr_string(tables, "address")
-    pointer = unboxing.pyapi.long_as_voidptr(address)
-    unboxing.pyapi.decref(address)
-    return NativeValue(unboxing.builder.bitcast(pointer, _WORD.as_pointer()))
-
-
-@lower_getattr_generic(_TablesType)  # type: ignore[untyped-decorator]
-def _read_member(context: Any, builder: Any, tables_type: _TablesType, directory: Any, name: str) -> Any:
-    member = tables_type.members[name]
-    entry = list(tables_type.members).index(name) * _ENTRY_WORDS
-
-    def word(index: int) -> Any:
-        value = builder.load(builder.gep(directory, [ir.Constant(_WORD, entry + index)]))
-        value.set_metadata("invariant.load", builder.module.add_metadata([]))  # only Python writes it
-        return value
-
-    if isinstance(member, types.Record):
-        return builder.inttoptr(word(0), context.get_value_type(member))
-    array = context.make_array(member)(context, builder)
-    shape = [word(1 + axis) for axis in range(member.ndim)]
-    strides = [context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(member.dtype)))]
-    for length in reversed(shape[1:]):
-        strides.insert(0, builder.mul(strides[0], length))
-    data = builder.inttoptr(word(0), array.data.type)
-    context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+def _lines(size: int) -> NDArray[np.uint8]:
+    """Zeroed memory that begins with a cache line. Where it is large, numpy asks for huge pages."""
+    memory = np.empty(size + 2 * CACHE_LINE, np.uint8)
+    memory.fill(0)
+    start = -memory.ctypes.data % (2 * CACHE_LINE)  # processors fetch lines in pairs
+    return memory[start : start + size]

@@ -13,7 +13,7 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from fabgym.core.errors import PolicyError, unknown
 from fabgym.fab.dispatching_rule import WHOLE, Rule, RuleFunction, fields_read
-from fabgym.fab.engine.state import GROUP_VIEW, LOT_VIEW
+from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW
 
 __all__ = ["rule"]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fabgym.core.errors import PolicyError
 from fabgym.core.tables import Record
-from fabgym.fab.engine.state import GROUP_VIEW, LOT_VIEW
+from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW
 
 __all__ = ["Decision"]
 

@@ -11,7 +11,7 @@ from numba import float64, from_dtype
 
 from fabgym.core.jit import address_of
 from fabgym.fab.decision import Decision
-from fabgym.fab.engine.state import GROUP_VIEW, LOT_VIEW, NEXT_FIELDS, SETTLED_FIELDS, TOOL_FIELDS
+from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW, NEXT_FIELDS, SETTLED_FIELDS, TOOL_FIELDS
 
 __all__ = ["Rule"]
 
@@ -70,7 +70,7 @@ class Rule:
     def settled(self) -> bool:
         """Whether its value stays the same while a lot waits, so that it need be computed only once."""
         lot, group, now = self._fields
-        return lot <= SETTLED_FIELDS.keys() and group <= _SETTLED_GROUP_FIELDS and not now
+        return lot <= SETTLED_FIELDS and group <= _SETTLED_GROUP_FIELDS and not now
 
     @functools.cached_property
     def record(self) -> tuple[int, bool, bool, bool, bool, bool]:

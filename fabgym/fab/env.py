@@ -19,8 +19,9 @@ from fabgym.fab.catalog import load_fab
 from fabgym.fab.decision import Decision
 from fabgym.fab.engine import episode
 from fabgym.fab.engine.observation import feature_names
+from fabgym.fab.engine.records import GROUP_VIEW, NONE, Control
 from fabgym.fab.engine.redraw import reseed
-from fabgym.fab.engine.state import GROUP_VIEW, NONE, Control, FabState
+from fabgym.fab.engine.state import FabState
 from fabgym.fab.generator import foundry
 from fabgym.fab.kpis import measure
 from fabgym.fab.model import Fab

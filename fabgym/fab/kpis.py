@@ -7,8 +7,9 @@ import numpy as np
 
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
+from fabgym.fab.engine.records import HISTOGRAM_STEP, NONE, Outage
 from fabgym.fab.engine.score import lots_counted
-from fabgym.fab.engine.state import HISTOGRAM_STEP, NONE, FabState, Outage
+from fabgym.fab.engine.state import FabState
 from fabgym.fab.protocol import Protocol
 
 STILL_RISING = "WIP was still rising at the horizon: the fab may be unstable, or the run too short."

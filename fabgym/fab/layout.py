@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fabgym.core.distributions import LAW, Distribution
+from fabgym.core.distributions import LAW, LAW_FIELDS, Distribution
 from fabgym.fab.analysis import Analysis, analyse, due_allowance, listed_lots, process_time
-from fabgym.fab.engine import state as records
-from fabgym.fab.engine.state import HISTOGRAM_BINS, NONE, FabState
+from fabgym.fab.engine import records
+from fabgym.fab.engine.records import HISTOGRAM_BINS, NONE
+from fabgym.fab.engine.state import FabState
 from fabgym.fab.model import Conwip, Fab, Step, Workload
 
 _SMALLEST_BIN = math.exp(-7)  # of the mean raw process time
@@ -82,7 +83,7 @@ class _Layout:
             dedications=(1, self.most_dedications),
             histograms=(products, HISTOGRAM_BINS),
             down=(groups, len(records.Outage)),
-            **dict.fromkeys(("lots", "candidates", "members", "keys", "queue"), 1),
+            **dict.fromkeys(("lots", "candidates", "members", "keys", "scores", "queue"), 1),
             **dict.fromkeys(("queued", "busy", "group_tallies"), groups),
             **dict.fromkeys(("product_wip", "product_tallies"), products),
         )
@@ -92,7 +93,7 @@ class _Layout:
         state.reserve_events(1 + 3 * len(tools) + len(plans) + products + len(records.Event))
         travels = bool(fab.transport or fab.transport_between)
         under_way = travels or any(group.hold for group in fab.tool_groups.values())
-        pending = len(state.soon) + under_way * (100 + min(int(state.settings.typical_wip), 1_000_000))
+        pending = len(state.heap) + under_way * (100 + min(int(state.settings.typical_wip), 1_000_000))
         state.plan_calendar(pending, (1 + travels) * self.analysis.step_rate)
         while len(state.lots) < min(2 * state.settings.typical_wip + 64, 50_000):
             state.make_room()
@@ -131,7 +132,7 @@ class _Layout:
         shared = ("family", step.batch.family) if step.batch else ("setup", step.setup)
         return {
             "group": self.groups[step.tool_group],
-            "law": self._law(step.time),
+            **dict(zip(LAW_FIELDS, step.time.law(), strict=True)),
             "job_type": self.job_types[(step.tool_group, shared) if shared[1] else row],
             "per_wafer": step.per == "wafer",
             "excludes": bool(step.batch and step.batch.excludes),

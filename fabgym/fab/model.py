@@ -32,6 +32,7 @@ MOST_LISTED_LOTS = 2_000_000
 MOST_SETUPS = 2_000  # in one tool group
 
 _Few = Annotated[Count, Field(le=10_000)]
+_BILLION = 10**9  # the engine keeps these in 32 bits
 
 
 class Maintenance(Schema):
@@ -70,7 +71,7 @@ class ToolGroup(Schema):
     time_to_repair: Distribution | None = None
     maintenance: tuple[Maintenance, ...] = ()
     setup_times: dict[Name, dict[Name, Duration]] = Field(default={})  # from, then to
-    minimum_runs: dict[Name, Count] = Field(default={})
+    minimum_runs: dict[Name, Annotated[Count, Field(le=_BILLION)]] = Field(default={})
     wake: Literal["longest-idle", "least-setup"] = "longest-idle"
     rule: Name | None = None
     weighted_rules: tuple[Name, ...] = ()
@@ -162,7 +163,7 @@ class Product(Schema):
     route: Annotated[
         Annotated[Route, Tag("in place")] | Annotated[Name, Tag("by name")], Discriminator(_form_of_route)
     ]
-    priority: Integer = 0
+    priority: Annotated[Integer, Field(ge=-_BILLION, le=_BILLION)] = 0
     wafers: _Few = 25
     interarrival: Distribution | None = None
     first_release: Duration | None = None

@@ -10,7 +10,8 @@ from matplotlib.patches import Patch
 from fabgym.core.plots import colour, literal, new_figure, save, tidy
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
-from fabgym.fab.engine.state import NONE, TRACE, FabState, Outage
+from fabgym.fab.engine.records import NONE, TRACE, Outage
+from fabgym.fab.engine.state import FabState
 from fabgym.fab.layout import prepared
 from fabgym.fab.model import Fab
 from fabgym.fab.protocol import Protocol

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from fabgym.core.errors import FabgymWarning, InputError, look_up, unknown
 from fabgym.core.task import Objective
 from fabgym.fab.analysis import lots_in_all
-from fabgym.fab.engine.state import FabState, Goal
+from fabgym.fab.engine.records import Goal
+from fabgym.fab.engine.state import FabState
 from fabgym.fab.layout import prepared
 from fabgym.fab.model import Fab
 

@@ -10,7 +10,8 @@ from fabgym.core.errors import PolicyError
 from fabgym.core.tables import Table
 from fabgym.fab.dispatching_rule import Rule
 from fabgym.fab.engine import episode
-from fabgym.fab.engine.state import NONE, RULE, TERM, TRACE, Control, FabState
+from fabgym.fab.engine.records import NONE, RULE, TERM, TRACE, Control
+from fabgym.fab.engine.state import FabState
 from fabgym.fab.policies import Terms
 
 _TRACE_ROWS = 20_000

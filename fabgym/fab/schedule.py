@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fabgym.core.sheets import write_sheet
 from fabgym.core.tables import Table
-from fabgym.fab.engine.state import NONE
+from fabgym.fab.engine.records import NONE
 from fabgym.fab.model import Fab
 
 _COLUMNS = ("lot", "product", "step", "tool_group", "tool", "arrival", "start", "setup_time", "end")

@@ -232,6 +232,7 @@ FAMILY = Family(
     tasks={
         name: TaskEntry(make().description, functools.partial(_built_in, name))
         for name, make in MODELS.items()
+        if name != "criss-cross"  # it is criss-cross-im, which has the leaderboard
     },
     rules={name: description for name, (description, _) in RULES.items()},
     policies=(FifoPolicy, IndexPolicy, TablePolicy, NeuralPolicy),

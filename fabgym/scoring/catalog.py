@@ -1,7 +1,6 @@
 """Finding models and tasks by name or path."""
 
 import importlib
-import importlib.util
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,7 +24,7 @@ def family(kind: str) -> Family[Model]:
 
 
 def families() -> Iterator[Family[Model]]:
-    return (family(kind) for kind in FAMILIES if importlib.util.find_spec(f"fabgym.{kind}.tasks"))
+    return map(family, FAMILIES)
 
 
 def task_entries() -> dict[str, TaskEntry]:

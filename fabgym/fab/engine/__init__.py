@@ -1,1 +1,1 @@
-"""The compiled event engine. `reference.py` says the same in plain SimPy."""
+"""The compiled event engine. `fab/reference` says the same in plain SimPy."""

@@ -5,7 +5,8 @@ import math
 from fabgym.core.jit import hot, inner
 from fabgym.core.tables import Record, Table
 from fabgym.fab.engine.queues import apply_rule
-from fabgym.fab.engine.state import NONE, FabState
+from fabgym.fab.engine.records import NONE
+from fabgym.fab.engine.state import FabState
 from fabgym.fab.engine.tools import can_load_early, changeover_time, setup_time, start_job
 
 _KINDS = 63  # the bits of an int
@@ -117,7 +118,7 @@ def _score(fab: FabState, group: Record, tool: Record, lots: Table, count: int) 
         reads_tool, reads_next = reads_tool | rule.reads_tool, reads_next | rule.reads_next
     for place in range(count):
         lot = fab.lots[lots[place]]
-        lot.score = 0.0
+        fab.scores[place] = 0.0
         if reads_tool:
             look_at_tool(fab, group, tool, lot)
         if reads_next:
@@ -134,16 +135,15 @@ def _score(fab: FabState, group: Record, tool: Record, lots: Table, count: int) 
         if rule.scaled or group.terms == 1:
             least, most = 0.0, 1.0
         for place in range(count if most > least else 0):
-            fab.lots[lots[place]].score += term.weight * ((fab.keys[place] - least) / (most - least))
+            fab.scores[place] += term.weight * ((fab.keys[place] - least) / (most - least))
 
 
 @inner
 def _best(fab: FabState, lots: Table, start: int, count: int) -> int:
     """The place of the best scored lot. The list is in order of priority, and ties go to the first."""
-    best = start
+    best, priority = start, fab.lots[lots[start]].priority
     for place in range(start + 1, count):
-        lot, leader = fab.lots[lots[place]], fab.lots[lots[best]]
-        if lot.priority == leader.priority and lot.score < leader.score:
+        if fab.scores[place] < fab.scores[best] and fab.lots[lots[place]].priority == priority:
             best = place
     return best
 
@@ -169,7 +169,7 @@ def _fill_batch(fab: FabState, group: Record, tool: int, first: int) -> None:
         best = _best(fab, fab.members, taken, count) if contested else taken
         last.partner = fab.members[best]
         for place in range(best, taken, -1):  # the others keep their order
-            fab.members[place] = fab.members[place - 1]
+            fab.members[place], fab.scores[place] = fab.members[place - 1], fab.scores[place - 1]
         last = fab.lots[last.partner]
     last.partner = NONE
 

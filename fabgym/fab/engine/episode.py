@@ -5,8 +5,9 @@ from fabgym.core.jit import inner, kernel
 from fabgym.fab.engine.loop import Stop, advance, begin
 from fabgym.fab.engine.observation import candidate_in, observe, open_decision, seen_after_round
 from fabgym.fab.engine.queues import reorder, request_dispatch
+from fabgym.fab.engine.records import NONE, Control
 from fabgym.fab.engine.score import cost_so_far, final_cost
-from fabgym.fab.engine.state import NONE, Control, FabState
+from fabgym.fab.engine.state import FabState
 
 
 @inner

@@ -8,9 +8,11 @@ from fabgym.core.jit import hot, inner
 from fabgym.core.streams import stream
 from fabgym.fab.engine import lots, tools
 from fabgym.fab.engine.dispatch import choose, first_able_tool, launch
+from fabgym.fab.engine.prefetching import fetch_ahead
 from fabgym.fab.engine.queues import request_dispatch
+from fabgym.fab.engine.records import NONE, Control, Event, Stream
 from fabgym.fab.engine.score import reset_statistics
-from fabgym.fab.engine.state import NONE, Control, Event, FabState, Stream, decode, schedule
+from fabgym.fab.engine.state import FabState, decode, schedule
 
 _SLICE = 2_000_000  # units of work between returns to Python, a small part of a second
 
@@ -36,7 +38,7 @@ def _empty_the_fab(fab: FabState) -> None:
         fab.lots[index].at, fab.lots[index].after = NONE, index + 1 if index + 1 < len(fab.lots) else NONE
     for group in fab.groups:
         group.first_lot = group.last_lot = group.first_idle = group.last_idle = NONE
-        group.idle_tools, group.queue, group.work, group.pending = 0, 0, 0.0, False
+        group.idle_tools, group.queue, group.stuck, group.work, group.pending = 0, 0, 0, 0.0, False
     for index in range(len(fab.type_queues)):
         fab.type_queues[index] = 0
     reset_statistics(fab, True)
@@ -74,6 +76,7 @@ def begin(fab: FabState, seed: int) -> None:
     for index, tool in enumerate(fab.tools):
         tool.job = tool.earlier_job = tool.setup = tool.job_type = NONE
         tool.run_left = tool.claims = tool.outage = tool.failures = tool.plans_due = 0
+        tool.wafers_left = tool.wafers_allowed = 0  # so that its first job looks at its plans
         tool.idle, tool.failed, tool.intake_until = False, False, NONE
         tool.key = stream(seed, Stream.FAILURE, index)
         tools.settle(fab, index)
@@ -210,6 +213,8 @@ def advance(fab: FabState) -> Stop:
             if event == Event.HORIZON:
                 return Stop.HORIZON
             calendar.remove_first(fab)
+            if not fab.agenda.few:
+                fetch_ahead(fab)
             if event == Event.PERIOD:
                 clock.periods += 1
                 schedule(fab, clock.periods * settings.period, Event.PERIOD, 0)

@@ -6,21 +6,10 @@ from fabgym.core.distributions import draw
 from fabgym.core.jit import hot, inner
 from fabgym.core.streams import stream, uniform
 from fabgym.core.tables import Record
+from fabgym.fab.engine.links import link_after, unlink
 from fabgym.fab.engine.queues import enqueue
-from fabgym.fab.engine.state import (
-    HISTOGRAM_BINS,
-    HISTOGRAM_STEP,
-    NONE,
-    Draw,
-    Event,
-    FabState,
-    Stream,
-    draw_number,
-    link_after,
-    schedule,
-    shift,
-    unlink,
-)
+from fabgym.fab.engine.records import HISTOGRAM_BINS, HISTOGRAM_STEP, NONE, Draw, Event, Stream
+from fabgym.fab.engine.state import FabState, draw_number, schedule, shift
 
 _ROUNDING = 1e-9
 
@@ -172,8 +161,8 @@ def _take_up_step(fab: FabState, lot: Record) -> None:
 
 
 @hot
-def draw_time(fab: FabState, lot: Record, law: int, kind: Draw) -> None:
-    lot.law, lot.drawn = law, draw(fab.laws[law], lot.key, draw_number(lot, kind))
+def draw_process_time(lot: Record, step: Record) -> None:
+    lot.drawn = draw(step, lot.key, draw_number(lot, Draw.PROCESS))
 
 
 @hot
@@ -196,7 +185,7 @@ def travel(fab: FabState, index: int, source: int) -> bool:
     law = fab.transports[fab.groups[source].place, fab.groups[step.group].place]
     if law == NONE:
         return True
-    draw_time(fab, lot, law, Draw.TRANSPORT)
+    lot.transport_law, lot.drawn = law, draw(fab.laws[law], lot.key, draw_number(lot, Draw.TRANSPORT))
     lot.until = fab.clock.now + lot.drawn
     fab.clock.moving += 1
     schedule(fab, lot.until, Event.ARRIVAL, index)
@@ -204,8 +193,9 @@ def travel(fab: FabState, index: int, source: int) -> bool:
 
 
 @inner
-def begin_step(fab: FabState, lot: Record, step: Record) -> None:
-    lot.started = fab.clock.now
+def begin_step(fab: FabState, lot: Record, step: Record, setup_time: float) -> None:
+    if fab.settings.tracing:
+        lot.started, lot.setup_time = fab.clock.now, setup_time
     if lot.limit_step == lot.at:
         fab.group_tallies[step.group].violations += fab.clock.now > lot.limit_until
         lot.limit_step = NONE
@@ -219,11 +209,11 @@ def arrive(fab: FabState, index: int) -> None:
     lot.arrival = fab.clock.now
     lot.tool = NONE if step.dedicated_by == NONE else fab.dedications[index, step.dedicated_by]
     fab.group_tallies[step.group].arrivals += 1
-    draw_time(fab, lot, step.law, Draw.PROCESS)  # early, so that the next event needn't wait for it
+    draw_process_time(lot, step)  # early, so that the next event needn't wait for it
     if group.hold:
-        begin_step(fab, lot, step)
-        lot.setup_time, lot.partner = 0.0, NONE
-        lot.until = lot.started + time_in_process(step, lot.wafers, lot.drawn)
+        begin_step(fab, lot, step, 0.0)
+        lot.partner = NONE
+        lot.until = fab.clock.now + time_in_process(step, lot.wafers, lot.drawn)
         fab.clock.moving += 1
         schedule(fab, lot.until, Event.HOLD_END, index)
     else:

@@ -8,7 +8,8 @@ from fabgym.core.tables import Record
 from fabgym.fab.engine.dispatch import look_ahead, look_at_tool
 from fabgym.fab.engine.lots import forecast
 from fabgym.fab.engine.queues import lot_view
-from fabgym.fab.engine.state import NONE, Control, FabState, Outage
+from fabgym.fab.engine.records import NONE, Control, Outage
+from fabgym.fab.engine.state import FabState
 
 
 class _Lot(IntEnum):

@@ -5,8 +5,11 @@ import math
 from numba import float64
 
 from fabgym.core.jit import caller, hot, inner
-from fabgym.core.tables import Record, narrowing
-from fabgym.fab.engine.state import GROUP_VIEW, LOT_VIEW, NONE, FabState, link_after, shift, unlink
+from fabgym.core.lowering import narrowing
+from fabgym.core.tables import Record
+from fabgym.fab.engine.links import link_after, unlink
+from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW, NONE
+from fabgym.fab.engine.state import FabState, shift
 
 lot_view = narrowing(LOT_VIEW)
 _group_view = narrowing(GROUP_VIEW)
@@ -26,7 +29,7 @@ def apply_rule(fab: FabState, rule: int, lot: Record, group: Record) -> float:
 @hot
 def request_dispatch(fab: FabState, group: Record) -> None:
     """Have the group dispatch, once all else at this instant has happened. Groups go in the model's order."""
-    if group.pending | (group.idle_tools == 0) | (group.queue == 0):
+    if group.pending | (group.idle_tools == 0) | (group.queue == group.stuck):
         return
     before, after = NONE, fab.clock.first_pending
     while NONE < after < group.index:
@@ -57,13 +60,20 @@ def _insert(fab: FabState, group: Record, index: int) -> None:
     group.first_lot, group.last_lot = link_after(fab.lots, index, before, group.first_lot, group.last_lot)
 
 
+@inner
+def _claim(fab: FabState, group: Record, lot: Record, by: int) -> None:
+    if lot.tool != NONE:
+        tool = fab.tools[lot.tool]
+        tool.claims += by
+        group.stuck += 0 if tool.idle else by
+
+
 @hot
 def enqueue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
     _insert(fab, group, index)
     group.queue += 1
-    if lot.tool != NONE:
-        fab.tools[lot.tool].claims += 1
+    _claim(fab, group, lot, 1)
     group.work += lot.process_time
     fab.type_queues[fab.steps[lot.at].job_type] += 1
     shift(fab.queued[group.index], 1, fab.clock.now)
@@ -75,8 +85,7 @@ def dequeue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
     group.first_lot, group.last_lot = unlink(fab.lots, index, group.first_lot, group.last_lot)
     group.queue -= 1
-    if lot.tool != NONE:
-        fab.tools[lot.tool].claims -= 1
+    _claim(fab, group, lot, -1)
     group.work = group.work - lot.process_time if group.queue else 0.0  # so that rounding can't build up
     fab.type_queues[fab.steps[lot.at].job_type] -= 1
     shift(fab.queued[group.index], -1, fab.clock.now)

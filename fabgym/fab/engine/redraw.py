@@ -1,18 +1,23 @@
 """Giving a state another future: new streams, and new ends for whatever is under way."""
 
 from fabgym.core.calendar import add, clear, take_all
-from fabgym.core.distributions import draw_beyond
+from fabgym.core.distributions import LAW, draw_beyond
 from fabgym.core.jit import inner, kernel
+from fabgym.core.lowering import narrowing
 from fabgym.core.streams import stream
-from fabgym.fab.engine.lots import draw_time
-from fabgym.fab.engine.state import NONE, Draw, Event, FabState, Outage, Stream, decode
+from fabgym.core.tables import Record
+from fabgym.fab.engine.lots import draw_process_time
+from fabgym.fab.engine.records import NONE, Event, Outage, Stream
+from fabgym.fab.engine.state import FabState, decode
 from fabgym.fab.engine.tools import delay_work
+
+_law_of = narrowing(LAW)
 
 
 @inner
-def _change(fab: FabState, law: int, drawn: float, left: float, key: int) -> float:
+def _change(law: Record, drawn: float, left: float, key: int) -> float:
     """How much longer a time is when drawn again, given only that it has not yet passed."""
-    return max(draw_beyond(fab.laws[law], drawn - left, key) - drawn, -left)
+    return max(draw_beyond(law, drawn - left, key) - drawn, -left)
 
 
 @inner
@@ -22,7 +27,8 @@ def _redraw_lot(fab: FabState, event: int, index: int, key: int) -> float:
     if event == Event.JOB_END and fab.tools[lot.tool].outage == Outage.REPAIR:
         resumes = fab.tools[lot.tool].up_at
     factor = lot.wafers if event != Event.ARRIVAL and step.per_wafer and not step.cascade_interval else 1
-    change = _change(fab, lot.law, lot.drawn, (lot.until - resumes) / factor, key)
+    law = fab.laws[lot.transport_law] if event == Event.ARRIVAL else _law_of(step)
+    change = _change(law, lot.drawn, (lot.until - resumes) / factor, key)
     lot.drawn, lot.until = lot.drawn + change, max(lot.until + factor * change, resumes)
     return float(lot.until)
 
@@ -35,14 +41,15 @@ def _redraw(fab: FabState, time: float, event: int, subject: int, key: int) -> f
         return _redraw_lot(fab, event, subject, key)
     if event == Event.RELEASE and fab.products[subject].drawn != NONE:
         product = fab.products[subject]
-        change = _change(fab, product.interarrival_law, product.drawn, time - now, key)
+        change = _change(fab.laws[product.interarrival_law], product.drawn, time - now, key)
         product.drawn, product.next_at = product.drawn + change, max(time + change, now)
         return float(product.next_at)
     if event == Event.FAILURE:
         tool = fab.tools[subject]
-        change = _change(fab, fab.groups[tool.group].failure_law, tool.failure_drawn, time - now, key)
-        tool.failure_drawn, tool.fail_at = tool.failure_drawn + change, max(time + change, now)
-        return float(tool.fail_at)
+        law = fab.laws[fab.groups[tool.group].failure_law]
+        change = _change(law, tool.failure_drawn, time - now, key)
+        tool.failure_drawn += change
+        return float(max(time + change, now))
     if event == Event.TOOL_UP:
         return float(fab.tools[subject].up_at)
     return float(fab.tools[subject].intake_until) if event == Event.INTAKE_FREE else time
@@ -57,13 +64,13 @@ def reseed(fab: FabState, seed: int) -> None:
     for group in fab.groups:
         waiting = group.first_lot
         while waiting != NONE:
-            draw_time(fab, fab.lots[waiting], fab.lots[waiting].law, Draw.PROCESS)
+            draw_process_time(fab.lots[waiting], fab.steps[fab.lots[waiting].at])
             waiting = fab.lots[waiting].after
     for index, tool in enumerate(fab.tools):
         tool.key = stream(seed, Stream.FAILURE, index)
         if tool.outage != Outage.UP:  # first, since the tool's jobs wait for it
             key = stream(seed, Stream.REDRAW, -1 - index)
-            change = _change(fab, tool.outage_law, tool.outage_drawn, tool.up_at - clock.now, key)
+            change = _change(fab.laws[tool.outage_law], tool.outage_drawn, tool.up_at - clock.now, key)
             tool.outage_drawn, tool.up_at = tool.outage_drawn + change, max(tool.up_at + change, clock.now)
             if tool.outage == Outage.REPAIR:
                 delay_work(fab, tool, change)

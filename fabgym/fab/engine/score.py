@@ -5,7 +5,8 @@ import math
 from fabgym.core.jit import inner
 from fabgym.core.tables import Record
 from fabgym.fab.engine.lots import lateness
-from fabgym.fab.engine.state import NONE, FabState, Goal, integral
+from fabgym.fab.engine.records import NONE, Goal
+from fabgym.fab.engine.state import FabState, integral
 
 
 @inner

@@ -6,19 +6,13 @@ from fabgym.core.distributions import draw
 from fabgym.core.jit import hot, inner
 from fabgym.core.streams import stream
 from fabgym.core.tables import Record
+from fabgym.fab.engine.links import link_after, unlink
 from fabgym.fab.engine.lots import begin_step, time_in_process
 from fabgym.fab.engine.queues import dequeue, request_dispatch
-from fabgym.fab.engine.state import (
-    NONE,
-    Event,
-    FabState,
-    Outage,
-    Stream,
-    link_after,
-    schedule,
-    shift,
-    unlink,
-)
+from fabgym.fab.engine.records import NONE, Event, Outage, Stream
+from fabgym.fab.engine.state import FabState, schedule, shift
+
+_MOST_WAFERS = 1e9  # in one allowance
 
 
 @inner
@@ -47,7 +41,7 @@ def _make_idle(fab: FabState, index: int) -> None:
     group.first_idle, group.last_idle = link_after(
         fab.tools, index, before, group.first_idle, group.last_idle
     )
-    group.idle_tools += 1
+    group.idle_tools, group.stuck = group.idle_tools + 1, group.stuck - tool.claims
     request_dispatch(fab, group)
 
 
@@ -57,7 +51,7 @@ def _withdraw(fab: FabState, index: int) -> None:
     if tool.idle:
         group = fab.groups[tool.group]
         group.first_idle, group.last_idle = unlink(fab.tools, index, group.first_idle, group.last_idle)
-        group.idle_tools -= 1
+        group.idle_tools, group.stuck = group.idle_tools - 1, group.stuck + tool.claims
         tool.idle = False
 
 
@@ -115,7 +109,9 @@ def _begin_maintenance(fab: FabState, index: int) -> None:
     duration = draw(fab.laws[plan.law], stream(fab.clock.seed, Stream.MAINTENANCE, row), plan.done)
     plan.due, plan.done, tool.plans_due = plan.due - 1, plan.done + 1, tool.plans_due - 1
     if plan.by_wafers:
+        book_wafers(fab, tool)
         plan.left = plan.interval
+        book_wafers(fab, tool)  # none, but the allowance has changed
     _go_down(fab, index, Outage.MAINTENANCE, plan.law, duration)
 
 
@@ -139,8 +135,7 @@ def settle(fab: FabState, index: int) -> None:
 def schedule_failure(fab: FabState, index: int) -> None:
     tool = fab.tools[index]
     tool.failure_drawn = draw(fab.laws[fab.groups[tool.group].failure_law], tool.key, 2 * tool.failures)
-    tool.fail_at = fab.clock.now + tool.failure_drawn
-    schedule(fab, tool.fail_at, Event.FAILURE, index)
+    schedule(fab, fab.clock.now + tool.failure_drawn, Event.FAILURE, index)
 
 
 @inner
@@ -178,13 +173,24 @@ def fall_due(fab: FabState, row: int) -> int:
 
 
 @inner
-def _count_wafers(fab: FabState, tool: Record, wafers: int) -> None:
+def book_wafers(fab: FabState, tool: Record) -> None:
+    """Charge a tool's wafers to its plans, and allow as many more as bring the next of them due."""
+    allowed = _MOST_WAFERS
     for row in range(tool.first_plan, tool.first_plan + tool.plans):
         plan = fab.plans[row]
-        if plan.by_wafers:
-            plan.left -= wafers
-            if plan.left <= 0 and plan.due == 0:
-                plan.due, tool.plans_due = 1, tool.plans_due + 1
+        if plan.by_wafers and plan.due == 0:
+            plan.left -= tool.wafers_allowed - tool.wafers_left
+            allowed = min(allowed, max(plan.left, 0.0))
+    tool.wafers_left = tool.wafers_allowed = math.ceil(allowed)
+
+
+@inner
+def _fall_due_by_wafers(fab: FabState, tool: Record) -> None:
+    book_wafers(fab, tool)
+    for row in range(tool.first_plan, tool.first_plan + tool.plans):
+        plan = fab.plans[row]
+        if plan.by_wafers and plan.left <= 0 and plan.due == 0:
+            plan.due, tool.plans_due = 1, tool.plans_due + 1
 
 
 @inner
@@ -211,14 +217,15 @@ def start_job(fab: FabState, group: Record, index: int, first: int) -> None:
         lot = fab.lots[member]
         own_step = fab.steps[lot.at]
         dequeue(fab, group, member)
-        begin_step(fab, lot, own_step)
-        lot.tool, lot.setup_time = index, setup
+        begin_step(fab, lot, own_step, setup)
+        lot.tool = index
         if own_step.dedicates != NONE:
             fab.dedications[member, own_step.dedicates] = index
-        _count_wafers(fab, tool, lot.wafers)
-        tool.run_left -= 1
+        tool.run_left, tool.wafers_left = max(tool.run_left - 1, 0), tool.wafers_left - lot.wafers
         clock.moving += 1
         member = lot.partner
+    if tool.wafers_left <= 0:
+        _fall_due_by_wafers(fab, tool)
     processing = time_in_process(step, lead.wafers, lead.drawn)
     delay = setup if tool.intake_until == NONE else tool.intake_until - clock.now
     lead.until = clock.now + (delay + group.load_time + processing + group.unload_time)

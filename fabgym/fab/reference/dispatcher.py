@@ -5,7 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from fabgym.fab.analysis import Analysis, process_time
-from fabgym.fab.engine.state import Draw
+from fabgym.fab.engine.records import Draw
 from fabgym.fab.model import Fab
 from fabgym.fab.reference.things import Group, Lot, Tool
 

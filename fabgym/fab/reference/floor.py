@@ -12,7 +12,7 @@ from fabgym.core.distributions import sample
 from fabgym.core.streams import stream
 from fabgym.fab.analysis import analyse, due_allowance, listed_lots
 from fabgym.fab.engine.lots import identity
-from fabgym.fab.engine.state import NONE, Draw, Outage, Stream
+from fabgym.fab.engine.records import NONE, Draw, Outage, Stream
 from fabgym.fab.model import Fab
 from fabgym.fab.policies import Dispatch
 from fabgym.fab.reference.dispatcher import Dispatcher

@@ -8,7 +8,7 @@ import numpy as np
 from fabgym.core.errors import InputError
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
-from fabgym.fab.engine.state import NONE, TRACE
+from fabgym.fab.engine.records import NONE, TRACE
 from fabgym.fab.layout import prepared
 from fabgym.fab.policies import Dispatch
 from fabgym.fab.protocol import Protocol

@@ -9,7 +9,7 @@ import simpy
 
 from fabgym.core.distributions import Distribution, sample
 from fabgym.core.streams import uniform
-from fabgym.fab.engine.state import DRAWS_PER_VISIT, Draw
+from fabgym.fab.engine.records import DRAWS_PER_VISIT, Draw
 from fabgym.fab.model import Maintenance, Step, ToolGroup
 from fabgym.fab.policies import Terms
 

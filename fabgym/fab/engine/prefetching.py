@@ -1,0 +1,34 @@
+"""Asking for the records that coming events will need, while this one is handled. No result depends on it."""
+
+from fabgym.core.calendar import LOOK_AHEAD, coming
+from fabgym.core.jit import hot
+from fabgym.core.lowering import prefetch, row_address
+from fabgym.core.tables import CACHE_LINE
+from fabgym.fab.engine.records import Event
+from fabgym.fab.engine.state import FabState, decode
+
+_LOT_EVENTS = sum(1 << event for event in (Event.JOB_END, Event.HOLD_END, Event.ARRIVAL))
+
+
+@hot
+def _coming_subject(fab: FabState, events_ahead: int) -> tuple[int, int]:
+    """With 1 if it is a lot and 0 if not, which as a factor saves a branch."""
+    event, subject = decode(coming(fab, events_ahead))
+    return subject, _LOT_EVENTS >> (event & 63) & 1
+
+
+@hot
+def fetch_ahead(fab: FabState) -> None:
+    """The lot or tool of an event some way off, and then the steps and the tool of that lot."""
+    subject, is_lot = _coming_subject(fab, LOOK_AHEAD - 1)
+    tool = row_address(fab.tools, subject)
+    address = tool + is_lot * (row_address(fab.lots, subject) + CACHE_LINE - tool)
+    prefetch(address)
+    prefetch(address + CACHE_LINE)
+    subject, is_lot = _coming_subject(fab, 1)
+    lot = fab.lots[is_lot * subject]
+    product = fab.products[lot.product]
+    prefetch(row_address(fab.tools, lot.tool))
+    prefetch(row_address(fab.forecasts, product.first_forecast + lot.at + 1 - product.first_step))
+    for line in range(4):  # this step and the next
+        prefetch(row_address(fab.steps, lot.at) + line * CACHE_LINE)
