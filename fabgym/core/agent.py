@@ -244,5 +244,5 @@ class _MeteredVector(VectorEnv):
 
     def _take_turns(self) -> NDArray[np.float32]:
         observations = super()._take_turns()
-        self._simulator._charge(float(self._batch.turns["work"].sum()))
+        self._simulator._charge(float(self._batch.work.sum()))
         return observations

@@ -14,7 +14,8 @@ from fabgym.core.tables import Record, Table, Tables, record, single, table
 __all__ = ["Calendar", "add", "clear", "coming", "first", "remove_first", "take_all"]
 
 LOOK_AHEAD = 6  # events that `coming` can usually tell
-_FEW = 100
+_FEW = 64
+_MOST_LISTED = 255
 _SLOT_BITS = 4
 _SLOTS = 1 << _SLOT_BITS  # of a bucket
 _EVENTS_A_TICK = 9
@@ -36,10 +37,10 @@ class Calendar(Tables):
     bucket_codes: Table = table(int, 2)  # each with its slot, so that no two are the same
 
     def plan_calendar(self, events: int, events_per_unit: float) -> None:
-        """Tune it for about so many pending events, at this rate."""
+        """Tune it for about so many events in the near future, which come at this rate."""
         self.agenda.few, self.agenda.ticks_per_unit = events <= _FEW, events_per_unit / _EVENTS_A_TICK
-        buckets = 0 if self.agenda.few else 1 << (events // 8).bit_length()
-        self.soon = np.zeros(1 + (_FEW if self.agenda.few else LOOK_AHEAD + _SLOTS), _EVENT)
+        buckets = 0 if self.agenda.few else 1 << (events // 4).bit_length()
+        self.soon = np.zeros(1 + (_MOST_LISTED if self.agenda.few else LOOK_AHEAD + _SLOTS), _EVENT)
         self.buckets = np.zeros(buckets, self.buckets.dtype)
         self.bucket_times, self.bucket_codes = np.zeros((2, buckets, _SLOTS), int)
 
@@ -87,7 +88,7 @@ def _wipe_bucket(calendar: Calendar, index: int) -> None:
 @inner
 def add(calendar: Calendar, time: float, code: int) -> None:
     agenda, time = calendar.agenda, time + 0.0  # which turns -0.0 into 0.0
-    if agenda.few and agenda.soon < _FEW:
+    if agenda.few and agenda.soon < _MOST_LISTED:
         events, hole = calendar.soon, agenda.soon + 1
         agenda.soon = hole
         while not _precedes(time, code, events[hole - 1]):

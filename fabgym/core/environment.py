@@ -4,6 +4,7 @@ A family gives a state and two kernels. `start(state, seed)` begins an episode, 
 `state.action`. Each advances to the next decision and fills in `observation`, `mask` and `turn`.
 """
 
+import functools
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -88,7 +89,7 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
         self._put_action(action)
         reward, masked, self.work = 0.0, False, 0.0
         if self._status == _DECIDING:  # an episode that has ended stays as it is
-            reward, masked = self._take_turn(type(self)._step)
+            reward, masked = self._take_turn(_entry_point(self._step, type(self._state)))
         terminated, truncated = self._status == _TERMINATED, self._status == _TRUNCATED
         return self._state.observation.copy(), reward, terminated, truncated, self._full_info(masked)
 
@@ -141,6 +142,9 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
         """What the family adds to `info`, in a new dictionary."""
         return {}
 
+    def _join_batch(self) -> None:
+        """It has become part of a vector environment, where `_info` is seldom called."""
+
     def _resume(self) -> None:
         """Do what the engine paused for."""
 
@@ -173,9 +177,8 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
     def _put_action(self, action: Any) -> None:
         state, space = self._state, self.action_space
         if isinstance(space, gym.spaces.Discrete):
-            if not (isinstance(action, int | np.integer) or space.contains(action)) or not 0 <= action < len(
-                state.mask
-            ):
+            is_whole = isinstance(action, _WHOLE_NUMBERS) or space.contains(action)
+            if not is_whole or not 0 <= action < len(state.mask):
                 raise InputError(f"action {action!r:.80} is outside {space}")
             if self.strict and not state.mask[action]:
                 raise InputError(f"action {action} is masked; allowed are {state.mask.nonzero()[0].tolist()}")
@@ -190,6 +193,13 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
 
 
 _DECIDING, _TERMINATED, _TRUNCATED, _PAUSED = map(int, Status)  # plain ints compare faster
+_WHOLE_NUMBERS = (int, np.integer)
+
+
+@functools.cache
+def _entry_point(step: Any, state_type: type[Episode]) -> Any:
+    """Calling a kernel this way saves numba's look at the arguments, which takes as long as a step."""
+    return step.compile((state_type._numba_type_,))
 
 
 def _as_member(action: Any, space: gym.Space[Any]) -> NDArray[Any]:

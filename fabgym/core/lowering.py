@@ -172,28 +172,3 @@ def narrowing(view: np.dtype[Any]) -> Callable[[Any], Any]:
         return (view_type(wide), generate) if wide.members[: len(view_type)] == view_type.members else None
 
     return cast(Callable[[Any], Any], intrinsic(narrow))
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def prefetch(_: Any, address: Any) -> Any:
-    """Ask the processor for the cache line at an address. It is only a hint, so any address will do."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
-        pointer, number = cgutils.voidptr_t, cgutils.int32_t
-        function_type = ir.FunctionType(ir.VoidType(), [pointer, number, number, number])
-        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
-        to_read, to_keep, of_data = number(0), number(3), number(1)
-        builder.call(function, [builder.inttoptr(values[0], pointer), to_read, to_keep, of_data])
-
-    return types.none(types.int64), generate
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def row_address(_: Any, rows: Any, index: Any) -> Any:
-    """Where a table's row is, or would be: the index is not checked."""
-
-    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        data = context.make_array(rows)(context, builder, values[0]).data
-        return builder.ptrtoint(builder.gep(data, [values[1]]), _WORD)
-
-    return types.int64(rows, types.int64), generate

@@ -20,13 +20,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fabgym.core.lowering import DIRECTORY_SHAPE, TablesType
+from fabgym.core.memory import CACHE_LINE
 
 __all__ = ["Record", "Table", "Tables", "record", "single", "table"]
 
 Record: TypeAlias = Any
 Table: TypeAlias = NDArray[Any]
-
-CACHE_LINE = 64  # bytes
 
 
 def record(**fields: DTypeLike) -> np.dtype[Any]:

@@ -19,7 +19,7 @@ from fabgym.fab.catalog import load_fab
 from fabgym.fab.decision import Decision
 from fabgym.fab.engine import episode
 from fabgym.fab.engine.observation import feature_names
-from fabgym.fab.engine.records import GROUP_VIEW, NONE, Control
+from fabgym.fab.engine.records import NONE, Control
 from fabgym.fab.engine.redraw import reseed
 from fabgym.fab.engine.state import FabState
 from fabgym.fab.generator import foundry
@@ -123,7 +123,7 @@ class FabEnv(CompiledEnv[FabState]):
         self.feature_names = feature_names(state.settings.slots, self._names)
         self.observation_space = gym.spaces.Box(-1.0, 1.0, (len(self.feature_names),), np.float32)
         state.observation = np.zeros(len(self.feature_names), np.float32)
-        self._slots = int(state.settings.slots)
+        self._slots, self._in_batch = int(state.settings.slots), False
         options = state.settings.item(), state.groups.tolist(), state.terms.tolist(), state.rule_objects
         super().__init__(state, f"{self.model.checksum()} {options}", strict, render_mode)
 
@@ -202,13 +202,15 @@ class FabEnv(CompiledEnv[FabState]):
         now, group, candidates, leader, seen = state.question.item()
         if not self._slots:
             return {"time": now}
-        view = state.groups[group : group + 1 or None].tobytes()[: GROUP_VIEW.itemsize]
-        queue = state.queue[:candidates].tobytes()
-        name = "" if group == NONE else self._names[group]
-        return {
-            "time": now,
-            "decision": Decision(now, name, self._own_rules[group], view, queue, self._slots, seen, leader),
-        }
+        if self._in_batch:
+            episode.share_queue(state)
+        name, queue = "" if group == NONE else self._names[group], state.queue[:candidates].tobytes()
+        row = state.groups[group : group + 1 or None].tobytes()
+        decision = Decision(now, name, self._own_rules[group], row, queue, self._slots, seen, leader)
+        return {"time": now, "decision": decision}
+
+    def _join_batch(self) -> None:
+        self._in_batch, self._state.settings.shares_queue = True, False
 
     def _resume(self) -> None:
         run.resume(self._state)

@@ -93,8 +93,8 @@ class _Layout:
         state.reserve_events(1 + 3 * len(tools) + len(plans) + products + len(records.Event))
         travels = bool(fab.transport or fab.transport_between)
         under_way = travels or any(group.hold for group in fab.tool_groups.values())
-        pending = len(state.heap) + under_way * (100 + min(int(state.settings.typical_wip), 1_000_000))
-        state.plan_calendar(pending, (1 + travels) * self.analysis.step_rate)
+        near_events = len(tools) + under_way * (100 + min(int(state.settings.typical_wip), 1_000_000))
+        state.plan_calendar(near_events, (1 + travels) * self.analysis.step_rate)
         while len(state.lots) < min(2 * state.settings.typical_wip + 64, 50_000):
             state.make_room()
         return state

@@ -4,6 +4,7 @@ import math
 
 from fabgym.core.jit import hot, inner
 from fabgym.core.tables import Record, Table
+from fabgym.fab.engine.prefetching import fetch_lot
 from fabgym.fab.engine.queues import apply_rule
 from fabgym.fab.engine.records import NONE
 from fabgym.fab.engine.state import FabState
@@ -69,6 +70,7 @@ def _gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> in
         if count and lot.priority < fab.lots[fab.candidates[0]].priority:
             break
         if not group.selective or _can_start(fab, group, tool, index):
+            fetch_lot(fab, index)
             fab.candidates[count] = index
             count += 1
         index = lot.after

@@ -3,7 +3,8 @@
 from fabgym.core.environment import Status
 from fabgym.core.jit import inner, kernel
 from fabgym.fab.engine.loop import Stop, advance, begin
-from fabgym.fab.engine.observation import candidate_in, observe, open_decision, seen_after_round
+from fabgym.fab.engine.observation import candidate_in, list_candidates, observe, seen_after_round
+from fabgym.fab.engine.prefetching import fetch_next_lots
 from fabgym.fab.engine.queues import reorder, request_dispatch
 from fabgym.fab.engine.records import NONE, Control
 from fabgym.fab.engine.score import cost_so_far, final_cost
@@ -62,10 +63,13 @@ def step(fab: FabState) -> None:
     stop = Stop.DECISION
     if turn.status == Status.DECIDING:
         turn.masked, clock.acted = False, True
+        fetch_next_lots(fab)
     if turn.status == Status.PAUSED or _act(fab):
         stop = advance(fab)
         if stop == Stop.DECISION:
-            open_decision(fab)
+            fab.question.seen = fab.question.leader = 0
+            if fab.settings.shares_queue:
+                list_candidates(fab)
     if stop == Stop.PAUSE:
         turn.status = Status.PAUSED.value
         return
@@ -80,3 +84,9 @@ def step(fab: FabState) -> None:
     if len(fab.observation):
         fab.question.now = clock.now
         observe(fab)
+
+
+@kernel
+def share_queue(fab: FabState) -> None:
+    """What `step` leaves undone unless the settings ask for it."""
+    list_candidates(fab)

@@ -81,15 +81,17 @@ def seen_after_round(fab: FabState) -> int:
 
 
 @inner
-def open_decision(fab: FabState) -> None:
-    question = fab.question
-    question.seen = question.leader = 0
-    for place in range(question.candidates):
+def _look_around(fab: FabState, lot: Record) -> None:
+    look_at_tool(fab, fab.groups[fab.question.group], fab.tools[fab.clock.tool], lot)
+    look_ahead(fab, lot)
+
+
+@inner
+def list_candidates(fab: FabState) -> None:
+    for place in range(fab.question.candidates):
         lot = fab.lots[fab.candidates[place]]
-        look_at_tool(fab, fab.groups[question.group], fab.tools[fab.clock.tool], lot)
-        look_ahead(fab, lot)
-        if fab.settings.shares_queue:
-            fab.queue[place] = lot_view(lot)
+        _look_around(fab, lot)
+        fab.queue[place] = lot_view(lot)
 
 
 @inner
@@ -97,6 +99,7 @@ def _show_lot(fab: FabState, lot: Record, at: int) -> None:
     out, now, step = fab.observation, fab.clock.now, fab.steps[lot.at]
     route_time, step_time = fab.settings.typical_time, fab.settings.typical_step
     first = fab.lots[fab.candidates[0]]
+    _look_around(fab, lot)
     lag = first.smoothed_release + first.planned_age - lot.smoothed_release - lot.planned_age
     out[at + _Lot.PRESENT] = 1.0
     out[at + _Lot.WAITED] = _squash(now - lot.arrival, _TYPICAL_QUEUE * step_time)

@@ -2,8 +2,7 @@
 
 from fabgym.core.calendar import LOOK_AHEAD, coming
 from fabgym.core.jit import hot
-from fabgym.core.lowering import prefetch, row_address
-from fabgym.core.tables import CACHE_LINE
+from fabgym.core.memory import CACHE_LINE, prefetch, row_address
 from fabgym.fab.engine.records import Event
 from fabgym.fab.engine.state import FabState, decode
 
@@ -32,3 +31,16 @@ def fetch_ahead(fab: FabState) -> None:
     prefetch(row_address(fab.forecasts, product.first_forecast + lot.at + 1 - product.first_step))
     for line in range(4):  # this step and the next
         prefetch(row_address(fab.steps, lot.at) + line * CACHE_LINE)
+
+
+@hot
+def fetch_lot(fab: FabState, index: int) -> None:
+    for line in range(3):
+        prefetch(row_address(fab.lots, index) + line * CACHE_LINE)
+
+
+@hot
+def fetch_next_lots(fab: FabState) -> None:
+    """For a step of a vector environment, whose state has left the cache since its last."""
+    for events_ahead in range(3):
+        fetch_lot(fab, _coming_subject(fab, events_ahead)[0])
