@@ -18,7 +18,7 @@ from fabgym.leaderboard.boards import FACTS, Facts, read_boards
 from fabgym.leaderboard.pages import write_tables
 from fabgym.leaderboard.record import PUBLIC_SEED, TOLERANCE, Credit, Terms
 from fabgym.leaderboard.submission import RECORD, Submission, folder_for, read_json
-from fabgym.leaderboard.submit import enter, official_task, submit
+from fabgym.leaderboard.submit import allowed_runs, enter, official_task, submit
 from fabgym.leaderboard.verify import Verifier
 from fabgym.scoring.catalog import family, task_entries
 from fabgym.scoring.entrants import baseline_names, installed_agents
@@ -124,8 +124,11 @@ def work(job: Job, options: argparse.Namespace) -> str:
         if job.trains and not options.train:
             job.rescore()
         else:
-            submit(job.task, job.agent, job.credit, job.out, Runner())
-    elif job.is_done(options.repeat):
+            runs = allowed_runs(job.task)[0] if job.trains else None  # training is slow
+            submit(job.task, job.agent, job.credit, job.out, Runner(), runs=runs)
+        if not options.verify:
+            return f"entered in {time.process_time() - began:.1f} s"
+    elif job.is_done(options.repeat) or not options.verify:
         return ""
     run_code = (options.repeat and not job.trains) or not job.entry.record.plain
     verdict = verifier(run_code).verify(job.entry)
@@ -176,11 +179,12 @@ def make_tables(names: set[str], options: argparse.Namespace) -> None:
 def say_what_is_missing(jobs: list[Job]) -> None:
     missing: dict[str, list[str]] = {}
     for job in jobs:
-        if not job.is_done():
+        if not job.is_current():
             missing.setdefault(job.task_name, []).append(job.agent + " (needs --train)" * job.trains)
     for name, agents in missing.items():
         print(f"missing on {name}: {', '.join(agents)}")
-    print(f"{len(jobs) - sum(map(len, missing.values()))} of {len(jobs)} entries are there and verified.")
+    there, verified = len(jobs) - sum(map(len, missing.values())), sum(job.is_done() for job in jobs)
+    print(f"{there} of {len(jobs)} entries are there, and {verified} are verified.")
 
 
 def main() -> None:
@@ -198,6 +202,7 @@ def main() -> None:
         help="remake entries whose first score has changed, and the reference lines",
     )
     parser.add_argument("--again", action="store_true", help="remake every entry")
+    parser.add_argument("--no-verify", dest="verify", action="store_false", help="only make the entries")
     parser.add_argument("--repeat", action="store_true", help="verify by repeating the searches too")
     parser.add_argument(
         "--train", action="store_true", help="train the RL agents, not only score their stored policies"

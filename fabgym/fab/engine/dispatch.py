@@ -64,15 +64,14 @@ def _can_start(fab: FabState, group: Record, tool: int, index: int) -> bool:
 @inner
 def _gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> int:
     """List in `candidates` the lots that the tool can start, of the highest priority among them."""
-    count, index = 0, group.first_lot
+    count, index, level = 0, group.first_lot, 0
     while index != NONE and count < most:
         lot = fab.lots[index]
-        if count and lot.priority < fab.lots[fab.candidates[0]].priority:
+        if count and lot.level < level:
             break
         if not group.selective or _can_start(fab, group, tool, index):
             fetch_lot(fab, index)
-            fab.candidates[count] = index
-            count += 1
+            fab.candidates[count], count, level = index, count + 1, lot.level
         index = lot.after
     return count
 
@@ -129,23 +128,30 @@ def _score(fab: FabState, group: Record, tool: Record, lots: Table, count: int) 
         term = fab.terms[row]
         if term.weight == 0.0:
             continue
-        rule, least, most = fab.rules[term.rule], math.inf, -math.inf
         for place in range(count):
-            lot = fab.lots[lots[place]]
-            value = min(max(apply_rule(fab, term.rule, lot, group), -_LARGEST), _LARGEST)
-            fab.keys[place], least, most = value, min(least, value), max(most, value)
-        if rule.scaled or group.terms == 1:
-            least, most = 0.0, 1.0
-        for place in range(count if most > least else 0):
-            fab.scores[place] += term.weight * ((fab.keys[place] - least) / (most - least))
+            fab.keys[place] = apply_rule(fab, term.rule, fab.lots[lots[place]], group)
+        is_scaled = fab.rules[term.rule].scaled or group.terms == 1
+        _add_term(fab.scores, fab.keys, count, term.weight, is_scaled)
+
+
+@inner
+def _add_term(scores: Table, values: Table, count: int, weight: float, is_scaled: bool) -> None:
+    least, most = math.inf, -math.inf
+    for place in range(count):
+        values[place] = value = min(max(values[place], -_LARGEST), _LARGEST)
+        least, most = min(least, value), max(most, value)
+    if is_scaled:
+        least, most = 0.0, 1.0
+    for place in range(count if most > least else 0):
+        scores[place] += weight * ((values[place] - least) / (most - least))
 
 
 @inner
 def _best(fab: FabState, lots: Table, start: int, count: int) -> int:
     """The place of the best scored lot. The list is in order of priority, and ties go to the first."""
-    best, priority = start, fab.lots[lots[start]].priority
+    best, level = start, fab.lots[lots[start]].level
     for place in range(start + 1, count):
-        if fab.scores[place] < fab.scores[best] and fab.lots[lots[place]].priority == priority:
+        if fab.scores[place] < fab.scores[best] and fab.lots[lots[place]].level == level:
             best = place
     return best
 

@@ -47,7 +47,7 @@ def _new_lot(fab: FabState, product_index: int, lot_identity: int, due: float) -
     )
     lot.product, lot.priority, lot.wafers = product_index, product.priority, product.wafers
     lot.at, lot.visits, lot.limit_step, lot.load, lot.initial = product.first_step, 0, NONE, 0.0, False
-    lot.release = clock.now
+    lot.level, lot.release = product.priority, clock.now
     lot.smoothed_release = (clock.lots_made - 1 - fab.settings.initial_lots) * fab.settings.mean_interarrival
     allowance = draw(fab.laws[product.due_law], lot.key, draw_number(lot, Draw.DUE_DATE))
     lot.due = clock.now + allowance if math.isnan(due) else due

@@ -43,8 +43,8 @@ def request_dispatch(fab: FabState, group: Record) -> None:
 
 @inner
 def _goes_before(lot: Record, other: Record) -> bool:
-    if lot.priority != other.priority:
-        return bool(lot.priority > other.priority)
+    if lot.level != other.level:
+        return bool(lot.level > other.level)
     if lot.rank != other.rank:
         return bool(lot.rank < other.rank)
     return bool(lot.arrival < other.arrival or (lot.arrival == other.arrival and lot.number < other.number))

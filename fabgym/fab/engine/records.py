@@ -107,7 +107,7 @@ LOT = in_cache_lines(
         partner=small,  # the next lot of its batch
         visits=small,
         limit_step=small,  # the end of its open queue-time limit
-        transport_law=small,
+        level=small,  # its priority again, where a walk along a queue finds it
         key=int,
         until=float,  # the end of its transport, hold or job, from this draw
         drawn=float,
@@ -116,6 +116,7 @@ LOT = in_cache_lines(
         started=float,
         limit_until=float,
         load=float,  # what it counts for in the release policy
+        transport_law=small,
         initial=bool,
     )
 )
