@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from fabgym.scoring.catalog import load_model, load_task
     from fabgym.scoring.evaluation import Score, evaluate
     from fabgym.scoring.report import Report
+    from fabgym.scoring.training import Training, train
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,11 +38,13 @@ __all__ = [
     "Search",
     "Simulator",
     "Task",
+    "Training",
     "benchmark",
     "evaluate",
     "load_model",
     "load_task",
     "rule",
+    "train",
 ]
 
 # These load numba, so they wait until they are used.
@@ -56,6 +59,7 @@ _LAZY = {
     "scoring.catalog": ("load_model", "load_task"),
     "scoring.evaluation": ("Score", "evaluate"),
     "scoring.report": ("Report",),
+    "scoring.training": ("Training", "train"),
 }
 
 

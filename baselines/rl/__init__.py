@@ -3,12 +3,11 @@
 from typing import TYPE_CHECKING, Any
 
 from .agents import DQN, PPO
-from .curve import Training, train
 
 if TYPE_CHECKING:
     from .adapter import SB3VecEnv
 
-__all__ = ["AGENTS", "DQN", "PPO", "SB3VecEnv", "Training", "train"]
+__all__ = ["AGENTS", "DQN", "PPO", "SB3VecEnv"]
 
 AGENTS = (PPO(), PPO(warm_start=True), DQN())
 

@@ -28,6 +28,8 @@ class Recipe(Schema):
     scaling_steps: Count = 100  # of each environment under random actions, to scale the observations
     trial_episodes: Tally = 0  # on which checkpoints, and rules to imitate, are compared
     imitation_steps: Count = 20_000
+    doubt: Probability = 0.1  # the share of those that are random actions, so that PPO has some to explore
+    imitation_rate: Positive = 1e-2  # of learning
     env_options: dict[str, Any] = Field(default={})
 
 

@@ -49,7 +49,8 @@ def simulate(
         str | None,
         Option(
             metavar="NAME",
-            help="A rule or FILE.py:NAME; RULE,GROUP=RULE,... for a fab; SCHEDULE.csv for cluster tools.",
+            help="A rule, FILE.py:NAME or POLICY.json; RULE,GROUP=RULE,... for a fab; SCHEDULE.csv for"
+            " cluster tools.",
         ),
     ] = None,
     objective: ObjectiveName = None,
@@ -113,7 +114,10 @@ def benchmark(
     ],
     agent: Annotated[
         list[str] | None,
-        Option(metavar="NAME|FILE.py:NAME|MODULE:NAME", help="Repeat for more; 'all' adds the slow ones."),
+        Option(
+            metavar="NAME|FILE.py:NAME|MODULE:NAME",
+            help="Or POLICY.json. Repeat for more; 'all' adds the slow ones.",
+        ),
     ] = None,
     objective: ObjectiveName = None,
     budget: Annotated[
@@ -129,7 +133,7 @@ def benchmark(
     timeout: Timeout = None,
     data: Data = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write JSON, CSV and a plot here, and resume from here.")
+        Path | None, Option(metavar="DIR", help="Write JSON, CSV and plots here, and resume from here.")
     ] = None,
     json: Json = False,
 ) -> None:

@@ -15,6 +15,7 @@ import numpy as np
 from fabgym.cluster.model import ClusterTool, ToolGroup
 from fabgym.cluster.optimum import MOST_SEQUENCES, is_small, optimum
 from fabgym.cluster.state import Evaluator, Goal
+from fabgym.core.lp import linprog
 from fabgym.core.references import Bounds, Reference
 from fabgym.core.tables import Table
 
@@ -38,7 +39,7 @@ class _Mixes:
     speed: Table  # the share of its job that one lot does in a unit of time
 
 
-def bounds(model: ToolGroup, objective: str) -> Bounds:
+def cluster_bounds(model: ToolGroup, objective: str) -> Bounds:
     state = Evaluator(model, objective)
     mixes, notes = _mixes(model, state)
     method = _METHODS[Goal(state.group.goal)]
@@ -111,7 +112,6 @@ def _some(dates: Table, most: int) -> Table:
 def _prices(state: Evaluator, mixes: _Mixes, members: Table) -> Table:
     """By job, the dual prices of the LP for a set of jobs."""
     from scipy import sparse
-    from scipy.optimize import linprog
 
     recipe, tools, unit = state.jobs["recipe"], len(state.tools), state.group.process_time
     demand = np.bincount(recipe[members], minlength=mixes.lots.shape[1])

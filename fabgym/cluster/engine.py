@@ -28,7 +28,8 @@ def evaluate(evaluator: Evaluator, plan: Table) -> float:
     if cost < meter.best_cost:
         meter.best_cost = cost
         for row in range(len(plan)):
-            evaluator.best_plan[row] = plan[row]
+            best, entry = evaluator.best_plan[row], plan[row]
+            best.job, best.tool, best.ends_batch = entry.job, entry.tool, entry.ends_batch
     return cost
 
 

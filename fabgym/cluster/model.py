@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fabgym.core.errors import FabgymWarning, InputError, unknown
-from fabgym.core.files import read_toml
+from fabgym.core.files import named_after, read_toml
 from fabgym.core.schema import Count, Integer, Model, Name, Number, Schema
 from fabgym.core.sheets import Row, read_sheet
 
@@ -154,7 +154,7 @@ def repeated(names: Sequence[str]) -> str | None:
 
 def read_model(path: Path) -> ToolGroup:
     """Read a TOML file. Its `jobs` are inline, or the path of a CSV file from the model's folder."""
-    document = {"name": path.stem} | read_toml(path)
+    document = named_after(path, read_toml(path))
     if isinstance(document.get("jobs"), str):
         document["jobs"] = _read_jobs(path.parent / document["jobs"])
     return ToolGroup.parse(document, path)

@@ -10,7 +10,7 @@ from pydantic import model_validator
 from fabgym.cluster.model import ToolGroup, read_job_rows, repeated
 from fabgym.cluster.state import PLAN
 from fabgym.core.errors import InputError, PolicyError, unknown
-from fabgym.core.schema import Name, Schema
+from fabgym.core.schema import Name, PlainPolicy
 from fabgym.core.sheets import Row, write_sheet
 from fabgym.core.tables import Table
 
@@ -20,7 +20,7 @@ DATED_COLUMNS = (*COLUMNS, "recipe", "load_port", "start", "completion")
 _TRUTH = dict.fromkeys(("1", "yes", "true", "x"), True) | dict.fromkeys(("", "0", "no", "false"), False)
 
 
-class Schedule(Schema):
+class Schedule(PlainPolicy):
     """Each tool's jobs in order. A batch ends after a job in `batch_ends`, even if the next one would fit."""
 
     kind: Literal["schedule"] = "schedule"

@@ -143,7 +143,7 @@ class Evaluator(Episode):
 
 
 def goal_of(model: ToolGroup, objective: str) -> Goal:
-    goal = look_up("objective", objective, OBJECTIVES)
+    goal = look_up("objective", str(objective).replace("_", "-"), OBJECTIVES)
     if goal != Goal.MAKESPAN and all(job.due is None for job in model.jobs):
         raise InputError(f"objective: {objective} needs due dates, and no job of {model.name} has one")
     return goal

@@ -10,14 +10,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from fabgym.cluster.bounds import bounds
+from fabgym.cluster.bounds import cluster_bounds
 from fabgym.cluster.engine import evaluate_all
 from fabgym.cluster.env import ClusterToolsEnv
 from fabgym.cluster.instances import MODELS
 from fabgym.cluster.model import ToolGroup, read_model
 from fabgym.cluster.policies import Schedule
 from fabgym.cluster.rules import RULES, rule_schedules
-from fabgym.cluster.state import PLAN, Evaluator, goal_of
+from fabgym.cluster.state import OBJECTIVES, PLAN, Evaluator, goal_of
 from fabgym.cluster.timetable import Timetable
 from fabgym.core.agent import Simulator
 from fabgym.core.environment import play
@@ -26,7 +26,7 @@ from fabgym.core.family import Family, TaskEntry
 from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds
 from fabgym.core.tables import Table
-from fabgym.core.task import Objective, Outcome, Policy, Task
+from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
 
 _JOBS_IN_A_SLICE = 200_000
 _MOST_VIOLATIONS_SHOWN = 5
@@ -64,7 +64,7 @@ class ClusterTask(Task):
         return ClusterSimulator(self, seed)
 
     def bounds(self, policies: Sequence[str] = ()) -> Bounds:
-        return bounds(self.model, self.objective.name)
+        return cluster_bounds(self.model, self.objective.name)
 
     def rules(self) -> Mapping[str, Policy]:
         return dict(self._rules)
@@ -140,8 +140,8 @@ class ClusterSimulator(Simulator):
 
 
 def task_for(model: ToolGroup, objective: str | None) -> ClusterTask:
-    objective = objective or "makespan"
-    return ClusterTask(name=model.name, model=model, objective=Objective(objective, unit=model.time_unit))
+    objectives = [Objective(name, unit=model.time_unit) for name in OBJECTIVES]
+    return ClusterTask(name=model.name, model=model, objective=find_objective(objective, objectives))
 
 
 def _entry(name: str, model: str, objective: str, budget: int) -> tuple[str, TaskEntry]:

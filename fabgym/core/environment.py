@@ -43,8 +43,6 @@ class Episode(Tables):
     observation: Table = table(np.float32)
     mask: Table = table(np.int8)  # empty where the actions are continuous
 
-    constant: ClassVar[tuple[str, ...]] = ()  # tables that no step writes: a vector environment shares them
-
 
 State = TypeVar("State", bound=Episode)
 

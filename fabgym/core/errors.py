@@ -45,6 +45,6 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> str:
 
 def look_up(what: str, name: str, known: Mapping[str, T]) -> T:
     """`known[name]`, or an `InputError` that suggests a valid name."""
-    if name not in known:
+    if not isinstance(name, str) or name not in known:
         raise InputError(unknown(what, name, known))
     return known[name]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from fabgym.core.errors import InputError, unknown
-from fabgym.core.schema import Model, Schema
+from fabgym.core.schema import Model, PlainPolicy
 from fabgym.core.task import Task
 
 __all__ = ["Family", "TaskEntry", "find_model", "is_path"]
@@ -32,7 +32,7 @@ class Family(Generic[M]):
     models: Mapping[str, Callable[[], M]] = field(default_factory=dict)
     tasks: Mapping[str, TaskEntry] = field(default_factory=dict)
     rules: Mapping[str, str] = field(default_factory=dict)  # descriptions of the fixed policies
-    policies: tuple[type[Schema], ...] = ()  # its plain-data policies, each with a `kind` of its own
+    policies: tuple[type[PlainPolicy], ...] = ()
     claims: Callable[[Path], bool] = lambda _: False  # a path that is not TOML, such as an .npz file
 
     def model(self, model: Any) -> M:

@@ -78,6 +78,28 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: is not valid TOML: {error}") from None
 
 
+def parse_json(content: bytes | str, path: Path) -> Any:
+    """Strictly: neither a repeated key nor NaN is let through."""
+
+    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(table := dict(pairs)) < len(pairs):
+            raise ValueError("a key appears twice")
+        return table
+
+    def refuse(constant: str) -> None:
+        raise ValueError(f"{constant} is not a number")
+
+    try:
+        return json.loads(content, object_pairs_hook=once_each, parse_constant=refuse)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not valid JSON: {error}") from None
+
+
+def named_after(path: Path, fields: dict[str, Any]) -> dict[str, Any]:
+    """A model that gives itself no name has its file's."""
+    return {"name": path.stem[:200]} | fields
+
+
 @contextlib.contextmanager
 def writing(path: Path) -> Iterator[Path]:
     """Yield a scratch path, and move it to `path` once the block has ended well."""

@@ -12,7 +12,7 @@ from fabgym.core.environment import CompiledEnv, CompiledPolicy, Status
 from fabgym.core.errors import PolicyError
 from fabgym.core.jit import hot, inner, kernel
 from fabgym.core.native import call, episode_address, episode_at, step_address
-from fabgym.core.schema import Count, Integer, Number, Positive, Schema
+from fabgym.core.schema import Count, Integer, Number, PlainPolicy, Positive, Schema
 from fabgym.core.tables import Record, Table, Tables, record, single, table
 
 __all__ = ["Layer", "NeuralPolicy"]
@@ -37,7 +37,7 @@ class Layer(Schema):
         return self
 
 
-class NeuralPolicy(Schema, CompiledPolicy):
+class NeuralPolicy(PlainPolicy, CompiledPolicy):
     """Layers with a ReLU between them, whose input is `(observation - shift) * scale`.
 
     - With `choices`, the sizes of the action's parts, there is an output for each choice, and each part

@@ -15,6 +15,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fabgym.core.lp import linprog
+
 __all__ = ["MOST_LP_BUFFERS", "Drift", "PerformanceLP", "Side"]
 
 Side: TypeAlias = Literal["lower", "upper"]
@@ -104,7 +106,6 @@ class PerformanceLP:
         The least is a bound as it is. The greatest is one only if its quadratic is bounded below.
         """
         from scipy import sparse
-        from scipy.optimize import linprog
 
         size, sign = self._size, 1 if side == "lower" else -1
         (equal, equal_to), (at_least, floors) = (

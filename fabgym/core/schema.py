@@ -10,7 +10,18 @@ from pydantic import BeforeValidator, ConfigDict, Field
 
 from fabgym.core.errors import InputError, unknown
 
-__all__ = ["Count", "Integer", "Model", "Name", "NonNegative", "Number", "Positive", "Probability", "Schema"]
+__all__ = [
+    "Count",
+    "Integer",
+    "Model",
+    "Name",
+    "NonNegative",
+    "Number",
+    "PlainPolicy",
+    "Positive",
+    "Probability",
+    "Schema",
+]
 
 
 def _refuse_booleans(value: object) -> object:
@@ -69,6 +80,13 @@ class Model(Schema):
         """A digest of the content. It leaves defaults out, so that a new optional field won't change it."""
         content = self.model_dump_json(exclude_defaults=True, exclude={"description"})
         return hashlib.sha256(content.encode()).hexdigest()
+
+
+class PlainPolicy(Schema):
+    """A policy that is data, and can be stored. Each subclass narrows `kind` to its own."""
+
+    kind: str
+    version: Literal[1] = Field(default=1, repr=False)
 
 
 def _explain(error: pydantic.ValidationError, schema: Any, data: object) -> str:

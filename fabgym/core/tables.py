@@ -13,7 +13,6 @@ Compiled code can't resize a table: it returns to Python, which assigns a longer
 
 import ctypes
 import itertools
-from collections.abc import Collection
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -58,6 +57,7 @@ def single(dtype: np.dtype[Any]) -> Any:
 class Tables:
     """Base of a compiled state. It pickles and deep-copies; other attributes are Python's alone."""
 
+    constant: ClassVar[tuple[str, ...]] = ()  # tables that nothing writes once the state is built
     _slots: ClassVar[dict[str, _Slot]] = {}
     _numba_type_: ClassVar[Any]
 
@@ -94,12 +94,12 @@ class Tables:
             setattr(self, name, value)
 
     def copy(self) -> Self:
-        """A state with its own arrays, which shares every other attribute."""
+        """A state with its own tables, but for the constant ones, which shares every other attribute."""
         return self.copies(1)[0]
 
-    def copies(self, count: int, sharing: Collection[str] = ()) -> list[Self]:
+    def copies(self, count: int) -> list[Self]:
         """States that lie one after another in memory, each with its directory and then its tables."""
-        own = {name: self._arrays[name] for name in self._slots if name not in sharing}
+        own = {name: self._arrays[name] for name in self._slots if name not in self.constant}
         sizes = [self._directory.nbytes, *(array.nbytes for array in own.values())]
         *starts, size = itertools.accumulate(map(_padded, sizes), initial=0)
         columns = [column for column, name in enumerate(self._slots) if name in own]

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
-from fabgym.core.errors import InputError
+from fabgym.core.errors import InputError, unknown
 from fabgym.core.references import Bounds
 from fabgym.core.schema import Model
 
 __all__ = ["Objective", "Outcome", "Policy", "Task"]
 
 Policy: TypeAlias = Callable[[Any, dict[str, Any]], Any]
-"""`(observation, info) -> action`. A policy that is a `Schema` too is plain data, and can be stored."""
+"""`(observation, info) -> action`. One that is a `PlainPolicy` too can be stored."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,15 @@ class Objective:
 
     def __str__(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+def find_objective(name: str | None, objectives: Sequence[Objective]) -> Objective:
+    """The one of that name, written with hyphens or with underscores, or without a name the first."""
+    alike = (each for each in objectives if each.name.replace("-", "_") == str(name).replace("-", "_"))
+    found = objectives[0] if name is None else next(alike, None)
+    if found is None:
+        raise InputError(unknown("objective", name, (each.name for each in objectives)))
+    return found
 
 
 @dataclass(frozen=True)

@@ -202,7 +202,7 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
 
 def _twins(env: CompiledEnv[Any], count: int) -> list[CompiledEnv[Any]]:
     twins = [copy.copy(env) for _ in range(count)]
-    for twin, state in zip(twins, env._state.copies(count, sharing=env._state.constant), strict=True):
+    for twin, state in zip(twins, env._state.copies(count), strict=True):
         twin._state, twin._np_random = state, None
         twin._join_batch()
     return twins

@@ -1,12 +1,12 @@
 """Fabs: products with re-entrant routes over groups of parallel tools."""
 
 from fabgym.core.distributions import Constant, Erlang, Exponential, Gamma, Lognormal, Triangular, Uniform
-from fabgym.fab.catalog import read_fab
 from fabgym.fab.custom import rule
 from fabgym.fab.decision import Decision
 from fabgym.fab.dispatching_rule import Rule
-from fabgym.fab.env import FabEnv
+from fabgym.fab.env import FabEnv, FoundryEnv
 from fabgym.fab.generator import foundry
+from fabgym.fab.lcd import LcdFabEnv
 from fabgym.fab.model import (
     Batch,
     Conwip,
@@ -37,7 +37,9 @@ __all__ = [
     "Exponential",
     "Fab",
     "FabEnv",
+    "FoundryEnv",
     "Gamma",
+    "LcdFabEnv",
     "ListedRelease",
     "Lognormal",
     "Maintenance",
@@ -54,6 +56,5 @@ __all__ = [
     "Workload",
     "approximate_waits",
     "foundry",
-    "read_fab",
     "rule",
 ]

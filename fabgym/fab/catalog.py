@@ -8,7 +8,7 @@ from typing import Any
 
 from fabgym.core.errors import InputError, unknown
 from fabgym.core.family import find_model
-from fabgym.core.files import read_toml
+from fabgym.core.files import named_after, read_toml
 from fabgym.core.sheets import read_sheet
 from fabgym.fab import papers
 from fabgym.fab.generator import foundry
@@ -24,12 +24,12 @@ _LISTS = {
 }
 
 
-def read_fab(path: str | os.PathLike[str]) -> Fab:
+def read_model(path: str | os.PathLike[str]) -> Fab:
     """The fab in a TOML file or an SMT2020 folder."""
     path = Path(path)
     if path.is_dir():
         return read_smt2020(path)
-    data = {"name": path.stem} | read_toml(path)
+    data = named_after(path, read_toml(path))
     for key, (required, optional) in _LISTS.items():
         if isinstance(data.get(key), str):
             data[key] = _read_list(path.parent / data[key], required, optional)
@@ -67,4 +67,4 @@ MODELS: dict[str, Callable[[], Fab]] = {name: functools.cache(make) for name, ma
 
 
 def load_fab(model: Any) -> Fab:
-    return find_model(model, "fab", MODELS, read_fab)
+    return find_model(model, "fab", MODELS, read_model)

@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -17,6 +17,7 @@ from fabgym.core.task import Outcome
 from fabgym.fab import run
 from fabgym.fab.catalog import load_fab
 from fabgym.fab.decision import Decision
+from fabgym.fab.dispatching_rule import Rule
 from fabgym.fab.engine import episode
 from fabgym.fab.engine.observation import feature_names
 from fabgym.fab.engine.records import NONE, Control
@@ -100,7 +101,7 @@ class FabEnv(CompiledEnv[FabState]):
         warn_of_overload(self.model)
         horizon = episode_horizon(self.model) if horizon is None else horizon
         self._protocol = Protocol(
-            self.model, horizon, warmup, objective_for(self.model, objective), _names(focus)
+            self.model, horizon, warmup, objective_for(self.model, objective), _listed("focus", focus)
         )
         self._names = list(self.model.tool_groups)
         self._own_rules = [group.rule for group in self.model.tool_groups.values()]
@@ -118,7 +119,7 @@ class FabEnv(CompiledEnv[FabState]):
             self._pick_lots(state, slots, waiting)
         else:
             state.settings.period = self._period(state, period)
-            chosen = None if rules is None else _names(rules)
+            chosen = None if rules is None else _listed("rules", rules)
             (self._pick_rules if control == "rule" else self._set_weights)(state, terms, controlled, chosen)
         self.feature_names = feature_names(state.settings.slots, self._names)
         self.observation_space = gym.spaces.Box(-1.0, 1.0, (len(self.feature_names),), np.float32)
@@ -142,7 +143,7 @@ class FabEnv(CompiledEnv[FabState]):
         write_schedule(Path(path), self.model, [self.schedule()])
 
     def _controlled(self, tool_groups: Sequence[str] | None) -> tuple[str, ...]:
-        names = tuple(self._names) if tool_groups is None else _names(tool_groups)
+        names = tuple(self._names) if tool_groups is None else _listed("tool_groups", tool_groups)
         for name in set(names) - set(self._names):
             raise InputError(f"tool_groups: {unknown('tool group', name, self._names)}")
         if not names:
@@ -159,6 +160,8 @@ class FabEnv(CompiledEnv[FabState]):
     def _pick_lots(self, state: FabState, slots: int, waiting: bool | None) -> None:
         if not isinstance(slots, numbers.Integral) or not 2 <= slots <= _MOST_SLOTS:
             raise InputError(f"slots: should be a whole number from 2 to {_MOST_SLOTS}, not {slots!r}")
+        if not isinstance(waiting, bool | np.bool_ | None):
+            raise InputError(f"waiting: should be True, False or None, not {waiting!r:.60}")
         if self._protocol.objective.name == "setup_time":
             if waiting:
                 raise InputError("waiting: would win the setup_time objective by producing nothing")
@@ -244,5 +247,9 @@ class FoundryEnv(FabEnv):
         super().__init__(foundry(size, model_seed), **options)
 
 
-def _names(names: Any) -> tuple[Any, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
+def _listed(option: str, names: Any) -> tuple[Any, ...]:
+    """One name, or several."""
+    listed = (names,) if isinstance(names, str) or not isinstance(names, Iterable) else tuple(names)
+    if not all(isinstance(name, str | Rule) for name in listed):
+        raise InputError(f"{option}: should be a name or a list of names, not {names!r:.60}")
+    return listed

@@ -18,18 +18,12 @@ STILL_RISING = "WIP was still rising at the horizon: the fab may be unstable, or
 def measure(protocol: Protocol, state: FabState, seconds: float = 0.0) -> Outcome:
     fab, clock = protocol.fab, state.clock
     window = clock.now - (protocol.warmup if clock.warm else 0.0)
-    everything = np.ones(len(fab.products), bool)
-    metrics = _lot_kpis(state, everything, window) | _fab_kpis(state, window)
-    priorities = state.products["priority"]
+    lots, priorities = _LotKPIs(state, window), state.products["priority"]
+    metrics = lots.of(slice(None)) | _fab_kpis(state, window)
     breakdowns = {
-        "products": {
-            name: _lot_kpis(state, np.arange(len(everything)) == index, window)
-            for index, name in enumerate(fab.products)
-        },
+        "products": {name: lots.of(slice(index, index + 1)) for index, name in enumerate(fab.products)},
         "tool_groups": _group_kpis(list(fab.tool_groups), state, window),
-        "priorities": {
-            str(level): _lot_kpis(state, priorities == level, window) for level in np.unique(priorities)[::-1]
-        },
+        "priorities": {str(level): lots.of(priorities == level) for level in np.unique(priorities)[::-1]},
     }
     value, flag, notes = (
         protocol.objective.sign * float(clock.cost),
@@ -67,38 +61,41 @@ def _is_rising(state: FabState, window: float) -> bool:
     return bool(settings.endless and settings.warmup and gained and high)
 
 
-def _lot_kpis(state: FabState, products: Table, window: float) -> dict[str, float]:
-    now, tallies = state.clock.now, state.product_tallies[products]
-    inside = state.lots[state.lots["at"] != NONE]
-    inside = inside[products[inside["product"]]]
-    late_since = np.maximum(inside["due"], np.maximum(inside["release"], now - window))
-    finished, timed = tallies["finished"].sum(), tallies["timed"].sum()
-    lots = lots_counted(state.settings, tallies["arrivals"].sum(), finished)
-    wip_time = _integrals(state.product_wip[products], now).sum()
-    mean = _ratio(tallies["total"].sum(), timed)
-    variance = _ratio(tallies["squares"].sum() - timed * mean**2, timed - 1) if timed > 1 else math.nan
-    return {
-        "cycle_time": _ratio(wip_time, lots),  # Little's law, so that a lot counts though it never finishes
-        "cycle_time_std": 0.0 if variance < 1e-12 * mean**2 else math.sqrt(variance),
-        "cycle_time_p95": _percentile(state, products, 0.95),
-        "throughput": _ratio(finished, window),
-        "on_time": _ratio(tallies["on_time"].sum(), finished + (inside["due"] < now).sum()),
-        "tardiness": _ratio(tallies["tardiness"].sum() + np.maximum(now - late_since, 0.0).sum(), lots),
-        "wip": _ratio(wip_time, window),
-        "finished_cycle_time": mean,
-    }
+class _LotKPIs:
+    def __init__(self, state: FabState, window: float) -> None:
+        self._state, self._window = state, window
+        now, inside = state.clock.now, state.lots["at"] != NONE
+        product, due, release = (state.lots[name][inside] for name in ("product", "due", "release"))
+        late_for = np.maximum(now - np.maximum(due, np.maximum(release, now - window)), 0.0)
+        self._overdue, self._late_time = (
+            np.bincount(product, weights, len(state.products)) for weights in (due < now, late_for)
+        )
 
+    def of(self, products: slice | Table) -> dict[str, float]:
+        state, window, tallies = self._state, self._window, self._state.product_tallies[products]
+        finished, timed = tallies["finished"].sum(), tallies["timed"].sum()
+        lots = lots_counted(state.settings, tallies["arrivals"].sum(), finished)
+        wip_time = _integrals(state.product_wip[products], state.clock.now).sum()
+        mean = _ratio(tallies["total"].sum(), timed)
+        variance = _ratio(tallies["squares"].sum() - timed * mean**2, timed - 1) if timed > 1 else math.nan
+        return {
+            "cycle_time": _ratio(wip_time, lots),  # Little's law, so that a lot that never finishes counts
+            "cycle_time_std": 0.0 if variance < 1e-12 * mean**2 else math.sqrt(variance),
+            "cycle_time_p95": self._percentile(products, 0.95) if timed else math.nan,
+            "throughput": _ratio(finished, window),
+            "on_time": _ratio(tallies["on_time"].sum(), finished + self._overdue[products].sum()),
+            "tardiness": _ratio(tallies["tardiness"].sum() + self._late_time[products].sum(), lots),
+            "wip": _ratio(wip_time, window),
+            "finished_cycle_time": mean,
+        }
 
-def _percentile(state: FabState, products: Table, share: float) -> float:
-    tallies = state.product_tallies[products & (state.product_tallies["timed"] > 0)]
-    if not len(tallies):
-        return math.nan
-    counts = state.histograms[products].sum(axis=0)
-    up_to = counts.cumsum()
-    position = np.searchsorted(up_to, share * up_to[-1])
-    within = 1 - (up_to[position] - share * up_to[-1]) / counts[position]
-    value = state.settings.smallest_bin * math.exp((position + within) * HISTOGRAM_STEP)
-    return float(np.clip(value, tallies["least"].min(), tallies["most"].max()))
+    def _percentile(self, products: slice | Table, share: float) -> float:
+        tallies, counts = self._state.product_tallies[products], self._state.histograms[products].sum(axis=0)
+        up_to = counts.cumsum()
+        position = np.searchsorted(up_to, share * up_to[-1])
+        within = 1 - (up_to[position] - share * up_to[-1]) / counts[position]
+        value = self._state.settings.smallest_bin * math.exp((position + within) * HISTOGRAM_STEP)
+        return float(min(max(value, tallies["least"][tallies["timed"] > 0].min()), tallies["most"].max()))
 
 
 def _fab_kpis(state: FabState, window: float) -> dict[str, float]:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from fabgym.core.errors import InputError, PolicyError, unknown
-from fabgym.core.schema import Schema
+from fabgym.core.schema import PlainPolicy
 from fabgym.fab.decision import Decision
 from fabgym.fab.dispatching_rule import Rule
 from fabgym.fab.model import Fab
@@ -18,7 +18,7 @@ __all__ = ["Dispatch"]
 Terms: TypeAlias = tuple[tuple[Rule, float], ...]
 
 
-class Dispatch(Schema):
+class Dispatch(PlainPolicy):
     """`rule` for the fab, and others for some `tool_groups`. Without one, a group keeps the model's own.
 
     Each is a rule, its name, or a mapping of rules to weights. In a weighted sum, each rule's values are

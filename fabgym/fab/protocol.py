@@ -5,8 +5,8 @@ import numbers
 import warnings
 from dataclasses import dataclass
 
-from fabgym.core.errors import FabgymWarning, InputError, look_up, unknown
-from fabgym.core.task import Objective
+from fabgym.core.errors import FabgymWarning, InputError, unknown
+from fabgym.core.task import Objective, find_objective
 from fabgym.fab.analysis import lots_in_all
 from fabgym.fab.engine.records import Goal
 from fabgym.fab.engine.state import FabState
@@ -29,9 +29,7 @@ def objective_for(fab: Fab, name: str | None) -> Objective:
         Objective("setup_time", "minimize", unit),
         Objective("moves", "maximize", "lot-steps"),
     )
-    return look_up(
-        "objective", (name or "cycle_time").replace("-", "_"), {each.name: each for each in objectives}
-    )
+    return find_objective(name, objectives)
 
 
 def usual_horizon(fab: Fab) -> float:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import model_validator
 
 from fabgym.core.errors import PolicyError, unknown
-from fabgym.core.schema import Number, Positive, Schema
+from fabgym.core.schema import Number, PlainPolicy, Positive
 from fabgym.fab.engine.observation import feature_names
 from fabgym.fab.rules import RULES
 
@@ -20,7 +20,7 @@ _WIP, _QUEUE, _DOWN, _NEXT_DOWN = map(
 _ACTIONS = {name: action for action, name in enumerate(RULES)}
 
 
-class RuleTable(Schema):
+class RuleTable(PlainPolicy):
     """`rules[state]` dispatches at every tool group for the next `period`.
 
     The three `levels` are each cut into bands at their `edges`; a level on an edge is in the lower band.

@@ -9,7 +9,7 @@ from fabgym.core.errors import InputError
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.neural import NeuralPolicy
 from fabgym.fab import smt2020
-from fabgym.fab.catalog import MODELS, read_fab
+from fabgym.fab.catalog import MODELS, read_model
 from fabgym.fab.lcd import LCD_TASKS
 from fabgym.fab.model import Fab
 from fabgym.fab.policies import Dispatch
@@ -58,7 +58,7 @@ def _smt2020_task(model: str, data: Path | None) -> FabTask:
 
 FAMILY = Family(
     kind="fab",
-    read=read_fab,
+    read=read_model,
     task_for=task_for,
     models=MODELS,
     tasks={

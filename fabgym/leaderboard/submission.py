@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from fabgym.core.errors import InputError
-from fabgym.core.files import read_bytes, to_json, write_json, writing
+from fabgym.core.files import parse_json, read_bytes, to_json, write_json, writing
 from fabgym.core.task import Policy, Task
 from fabgym.leaderboard.record import Record, Stamp
 from fabgym.scoring.plain import read_policy
@@ -33,7 +33,7 @@ class Submission:
     @classmethod
     def read(cls, folder: Path) -> Self:
         content = _read_inside(folder, RECORD, MOST_RECORD_BYTES)
-        record = Record.parse(_parse(content, folder / RECORD), folder / RECORD)
+        record = Record.parse(parse_json(content, folder / RECORD), folder / RECORD)
         files: dict[str, bytes] = {}
         for name in [*([POLICIES] if record.plain else []), *(f"{CODE}/{name}" for name in record.code)]:
             files[name] = _read_inside(folder, name, MOST_BYTES)
@@ -59,7 +59,7 @@ class Submission:
 
     def policies(self, task: Task) -> list[Policy]:
         path = self.folder / POLICIES
-        data = _parse(self.files[POLICIES], path)
+        data = parse_json(self.files[POLICIES], path)
         if not isinstance(data, list) or len(data) != len(self.record.runs):
             raise InputError(f"{path}: should list {len(self.record.runs)} policies, one for each run")
         return [read_policy(task, each, f"{path}[{index}]") for index, each in enumerate(data)]
@@ -127,7 +127,7 @@ def check_size(files: Mapping[str, bytes], folder: Path) -> None:
 
 
 def read_json(folder: Path, name: str) -> Any:
-    return _parse(_read_inside(folder, name, MOST_RECORD_BYTES), folder / name)
+    return parse_json(_read_inside(folder, name, MOST_RECORD_BYTES), folder / name)
 
 
 def _read_inside(folder: Path, name: str, most_bytes: int) -> bytes:
@@ -137,21 +137,6 @@ def _read_inside(folder: Path, name: str, most_bytes: int) -> bytes:
     if not os.path.isfile(path):  # noqa: PTH113
         raise InputError(f"{path}: no such file")
     return read_bytes(path, most_bytes)
-
-
-def _parse(content: bytes, path: Path) -> Any:
-    def once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        if len(table := dict(pairs)) < len(pairs):
-            raise ValueError("a key appears twice")
-        return table
-
-    def refuse(constant: str) -> None:
-        raise ValueError(f"{constant} is not a number")
-
-    try:
-        return json.loads(content, object_pairs_hook=once_each, parse_constant=refuse)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid JSON: {error}") from None
 
 
 def _folded(text: str) -> str:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fabgym.core.errors import InputError, look_up
-from fabgym.core.task import Objective
+from fabgym.core.errors import InputError
+from fabgym.core.task import Objective, find_objective
 from fabgym.mdp.model import MDP
 from fabgym.mdp.policies import ControlTable, myopic
 
@@ -22,7 +22,7 @@ _ILL_CONDITIONED = "transitions: some states are left so rarely that rounding hi
 
 
 def objective_named(name: str | None) -> Objective:
-    return look_up("objective", name or DISCOUNTED.name, {each.name: each for each in (DISCOUNTED, AVERAGE)})
+    return find_objective(name, (DISCOUNTED, AVERAGE))
 
 
 @dataclass(frozen=True)

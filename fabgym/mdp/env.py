@@ -12,7 +12,7 @@ from fabgym.core.family import find_model
 from fabgym.mdp import engine
 from fabgym.mdp.bounds import DISCOUNTED, objective_named
 from fabgym.mdp.instances import INSTANCE, MODELS, random_mdp
-from fabgym.mdp.model import MDP, read_mdp
+from fabgym.mdp.model import MDP, read_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +61,7 @@ class MDPEnv(CompiledEnv[engine.Chain]):
     ) -> None:
         if horizon is not None and not (isinstance(horizon, int | np.integer) and 1 <= horizon <= 2**53):
             raise InputError(f"horizon: should be a whole number of steps, 1 or more, not {horizon!r}")
-        self.model = find_model(model, "mdp", MODELS, read_mdp)
+        self.model = find_model(model, "mdp", MODELS, read_model)
         if objective_named(objective) == DISCOUNTED:
             chain = engine.build(self.model, self.model.discount, horizon or 0)
         else:

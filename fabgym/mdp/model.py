@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from fabgym.core.errors import InputError
-from fabgym.core.files import read_bytes, read_toml
+from fabgym.core.files import named_after, read_bytes, read_toml
 from fabgym.core.schema import Model, Number
 
 __all__ = ["MDP"]
@@ -142,9 +142,9 @@ class MDP(Model):
         return self
 
 
-def read_mdp(path: Path) -> MDP:
+def read_model(path: Path) -> MDP:
     fields = read_toml(path) if path.suffix.lower() == ".toml" else _read_npz(path)
-    return MDP.parse({"name": path.stem[:200]} | fields, path)
+    return MDP.parse(named_after(path, fields), path)
 
 
 def _read_npz(path: Path) -> dict[str, Any]:

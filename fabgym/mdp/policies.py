@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from fabgym.core.errors import PolicyError
-from fabgym.core.schema import Integer, Schema
+from fabgym.core.schema import Integer, PlainPolicy
 from fabgym.mdp.model import MDP
 
 __all__ = ["ControlTable"]
 
 
-class ControlTable(Schema):
+class ControlTable(PlainPolicy):
     """One control for each state."""
 
     kind: Literal["control-table"] = "control-table"

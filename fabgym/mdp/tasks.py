@@ -19,7 +19,7 @@ from fabgym.core.task import Outcome, Policy, Task
 from fabgym.mdp.bounds import Solution, objective_named, policy_values, solve
 from fabgym.mdp.env import MDPEnv
 from fabgym.mdp.instances import MODELS, random_mdp, replacement
-from fabgym.mdp.model import MDP, read_mdp
+from fabgym.mdp.model import MDP, read_model
 from fabgym.mdp.policies import ControlTable, fitted, myopic
 from fabgym.mdp.simulator import MDPSimulator
 
@@ -115,7 +115,7 @@ def task_for(model: MDP, objective: str | None = None) -> MDPTask:
 
 FAMILY = Family(
     kind="mdp",
-    read=read_mdp,
+    read=read_model,
     task_for=task_for,
     models=MODELS,
     tasks={

@@ -12,7 +12,7 @@ from fabgym.core.errors import InputError
 from fabgym.core.family import find_model
 from fabgym.network import engine
 from fabgym.network.engine import Network
-from fabgym.network.model import MODELS, NetworkModel, criss_cross, read
+from fabgym.network.model import MODELS, NetworkModel, criss_cross, read_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +62,7 @@ class NetworkEnv(CompiledEnv[Network]):
         strict: bool = False,
         render_mode: str | None = None,
     ) -> None:
-        self.model = find_model(model, "network", MODELS, read)
+        self.model = find_model(model, "network", MODELS, read_model)
         layout = self.model.layout
         if horizon is None:
             horizon = max(_EPISODE_EVENTS / layout.event_rate, _EPISODE_RELAXATIONS * layout.relaxation_time)

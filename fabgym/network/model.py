@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from fabgym.core.errors import look_up, unknown
-from fabgym.core.files import read_toml
+from fabgym.core.files import named_after, read_toml
 from fabgym.core.schema import Model, Name, NonNegative, Number, Positive, Schema
 from fabgym.network.layout import EXIT, Layout
 
@@ -95,8 +95,8 @@ class NetworkModel(Model):
             seen.add(name := following)
 
 
-def read(path: Path) -> NetworkModel:
-    return NetworkModel.parse(read_toml(path), path)
+def read_model(path: Path) -> NetworkModel:
+    return NetworkModel.parse(named_after(path, read_toml(path)), path)
 
 
 # The arrival rate of each route, and the second station's service rate.
@@ -126,7 +126,7 @@ def criss_cross(regime: str = "IM") -> NetworkModel:
 
 
 def _shipped(name: str) -> Callable[[], NetworkModel]:
-    return functools.partial(read, Path(__file__).parent / "models" / f"{name}.toml")
+    return functools.partial(read_model, Path(__file__).parent / "models" / f"{name}.toml")
 
 
 MODELS: dict[str, Callable[[], NetworkModel]] = {

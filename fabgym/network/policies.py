@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
 from fabgym.core.errors import InputError, PolicyError, look_up
-from fabgym.core.schema import Count, Integer, Schema
+from fabgym.core.schema import Count, Integer, PlainPolicy
 from fabgym.network.layout import EXIT
 from fabgym.network.model import MOST_BUFFERS, Index, NetworkModel, Weight
 from fabgym.network.rule import Basis, Rule, act, simplex_sizes
@@ -19,7 +19,7 @@ MOST_STATES = 2_000_000
 MOST_TABLE_BUFFERS = 30
 
 
-class NetworkPolicy(Schema):
+class NetworkPolicy(PlainPolicy):
     """Base of the policies that run inside the engine."""
 
     def __call__(self, observation: Any, info: dict[str, Any]) -> NDArray[np.int64]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fabgym.core.errors import InputError, unknown
+from fabgym.core.lp import linprog
 from fabgym.core.performance_lp import Drift, Side
 from fabgym.network.layout import Layout
 from fabgym.network.model import NetworkModel
@@ -70,7 +71,6 @@ def strictly_copositive(quadratic: NDArray[np.float64]) -> bool:
 def non_empty(regions: Sequence[Region]) -> list[Region]:
     """The regions that hold a point, by one LP in which each has a slack of its own."""
     from scipy import sparse
-    from scipy.optimize import linprog
 
     if not regions:
         return []
@@ -86,7 +86,6 @@ def non_empty(regions: Sequence[Region]) -> list[Region]:
 def solve(layout: Layout, regions: Sequence[Region], side: Side) -> Drift | None:
     """The LP of Theorem 4.1, in J, then p and the upper triangle of Q, then each region's y >= 0."""
     from scipy import sparse
-    from scipy.optimize import linprog
 
     if not regions:
         return None

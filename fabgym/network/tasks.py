@@ -16,16 +16,16 @@ from fabgym.core.family import Family, TaskEntry
 from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds
 from fabgym.core.sheets import write_sheet
-from fabgym.core.task import Objective, Outcome, Policy, Task
+from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
 from fabgym.network import engine
 from fabgym.network.bounds import network_bounds, overload
 from fabgym.network.engine import Network
 from fabgym.network.env import NetworkEnv, check_times
-from fabgym.network.model import MODELS, NetworkModel, read
+from fabgym.network.model import MODELS, NetworkModel, read_model
 from fabgym.network.policies import RULES, FifoPolicy, IndexPolicy, NetworkPolicy, TablePolicy, rules_of
 from fabgym.network.search import IndexSearch
 
-OBJECTIVES = {"wip": Objective("wip", unit="lots"), "cycle_time": Objective("cycle_time")}
+OBJECTIVES = (Objective("wip", unit="lots"), Objective("cycle_time"))
 
 _WARMUP_SHARE = 0.1
 _WARMUP_RELAXATIONS = 5  # less than this gets a note
@@ -212,7 +212,7 @@ def task_for(model: NetworkModel, objective: str | None = None) -> NetworkTask:
     return NetworkTask(
         name=model.name,
         model=model,
-        objective=look_up("objective", objective or "wip", OBJECTIVES),
+        objective=find_objective(objective, OBJECTIVES),
         horizon=_round(events / model.layout.event_rate),
         budget=_RUNS_A_BUDGET * _search_events(model),
         replications=10,
@@ -226,7 +226,7 @@ def _built_in(name: str) -> NetworkTask:
 
 FAMILY = Family(
     kind="network",
-    read=read,
+    read=read_model,
     task_for=task_for,
     models=MODELS,
     tasks={

@@ -36,7 +36,7 @@ class Frontier:
         return float(self._prices[np.searchsorted(self._retests, limit, side="right") - 1])
 
 
-def lagrangian_bound(model: ProbeModel) -> Bounds:
+def probe_bounds(model: ProbeModel) -> Bounds:
     frontier, limit = Frontier(model), model.retest_limit
     seen = "every burst" if frontier.sees_bursts else "each burst that strikes all tests"
     method = (

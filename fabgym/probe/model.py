@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from fabgym.core.files import read_toml
+from fabgym.core.files import named_after, read_toml
 from fabgym.core.schema import Count, Model, Name, NonNegative, Number, Probability, Schema
 
 MOST_DIES = 100_000
@@ -75,7 +75,7 @@ class ProbeModel(Model):
 
 
 def read_model(path: Path) -> ProbeModel:
-    return ProbeModel.parse(read_toml(path), path)
+    return ProbeModel.parse(named_after(path, read_toml(path)), path)
 
 
 MODELS = {"wafer-probe": lambda: read_model(Path(__file__).parent / "models" / "wafer-probe.toml")}

@@ -7,13 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from fabgym.core.errors import PolicyError
-from fabgym.core.schema import Integer, Schema
+from fabgym.core.schema import Integer, PlainPolicy
 from fabgym.probe.engine import is_retested
 
 Threshold = Annotated[Integer, Field(ge=0)]
 
 
-class Thresholds(Schema):
+class Thresholds(PlainPolicy):
     """Retest every failed die if fewer than `good_dies` passed, and a bin if it holds more than its entry."""
 
     kind: Literal["retest-thresholds"] = "retest-thresholds"

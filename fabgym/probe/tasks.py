@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from fabgym.core.agent import Parameter, Search, Simulator
 from fabgym.core.environment import play
-from fabgym.core.errors import InputError, unknown
+from fabgym.core.errors import InputError
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.references import Bounds
 from fabgym.core.sheets import write_sheet
-from fabgym.core.task import Objective, Outcome, Policy, Task
-from fabgym.probe.bounds import lagrangian_bound
+from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
+from fabgym.probe.bounds import probe_bounds
 from fabgym.probe.engine import FAILED, OVERKILLED, new_prober, probe_wafers, tally, wafer_count
 from fabgym.probe.env import HORIZON, WaferProbeEnv
 from fabgym.probe.model import MODELS, ProbeModel, read_model
@@ -109,7 +109,7 @@ class ProbeTask(Task):
         return ProbeSimulator(self, seed)
 
     def bounds(self, policies: Sequence[str] = ()) -> Bounds:
-        return lagrangian_bound(self.model)
+        return probe_bounds(self.model)
 
     def score(self, policy: Policy, seed: int) -> Outcome:
         began = time.perf_counter()
@@ -156,21 +156,19 @@ class ProbeTask(Task):
         return [folder / "wafers.csv", picture]
 
 
-def _task_for(model: ProbeModel, objective: str | None = None) -> ProbeTask:
-    if objective not in (None, OVERKILLS.name):
-        raise InputError(unknown("objective", objective, [OVERKILLS.name]))
-    return ProbeTask(name=model.name, model=model)
+def task_for(model: ProbeModel, objective: str | None = None) -> ProbeTask:
+    return ProbeTask(name=model.name, model=model, objective=find_objective(objective, [OVERKILLS]))
 
 
 FAMILY = Family(
     kind="probe",
     read=read_model,
-    task_for=_task_for,
+    task_for=task_for,
     models=MODELS,
     tasks={
         "wafer-probe": TaskEntry(
             "Fewest overkills under a retest limit, on wafers of 200 dies with 12 bins",
-            lambda: _task_for(MODELS["wafer-probe"]()),
+            lambda: task_for(MODELS["wafer-probe"]()),
         )
     },
     rules={

@@ -17,6 +17,7 @@ from fabgym.core.errors import FabgymError, PolicyError
 from fabgym.core.streams import derive_seed
 from fabgym.core.task import Task
 from fabgym.scoring.catalog import TaskLike, load_task
+from fabgym.scoring.curves import score_curve
 from fabgym.scoring.entrants import Entrant, entrants
 from fabgym.scoring.evaluation import evaluate
 from fabgym.scoring.parallel import Runner
@@ -66,7 +67,8 @@ def benchmark_all(
     """One report for each task and its entrants. The runs of all tasks share the workers."""
     folder = None if out is None else Path(out) / "runs"
     tables = [
-        [Attempt(task, row, seed, Store(folder, task, row, seed)) for row in rows] for task, rows in fields
+        [Attempt(task, row, seed, Store(folder, task, row, seed), out is not None) for row in rows]
+        for task, rows in fields
     ]
     attempts = [attempt for table in tables for attempt in table]
     complete(attempts, runner, progress)
@@ -89,6 +91,7 @@ class Attempt:
     entrant: Entrant
     seed: int
     store: Store
+    with_curves: bool = False
     runs: dict[int, Run] = field(default_factory=dict)
     errors: dict[int, str] = field(default_factory=dict)
 
@@ -111,7 +114,8 @@ def complete(attempts: Sequence[Attempt], runner: Runner, progress: Progress | N
         attempt.runs = {run: saved for run in range(attempt.size) if (saved := attempt.store.read(run))}
     work = [(each, run) for each in attempts for run in range(each.size) if run not in each.runs]
     calls = [
-        functools.partial(_run, each.task, each.entrant, each.seed, run, os.getpid()) for each, run in work
+        functools.partial(_run, each.task, each.entrant, each.seed, run, each.with_curves, os.getpid())
+        for each, run in work
     ]
     total = sum(attempt.size for attempt in attempts)
 
@@ -130,7 +134,7 @@ def complete(attempts: Sequence[Attempt], runner: Runner, progress: Progress | N
             progress(done, total)
 
 
-def run_once(task: Task, entrant: Entrant, seed: int, run: int) -> Run:
+def run_once(task: Task, entrant: Entrant, seed: int, run: int, with_curve: bool = False) -> Run:
     """One search, if the entrant is an agent, and the scoring of its policy."""
     if not isinstance(entrant.method, Agent):
         return Run(entrant.method, evaluate(task, entrant.method, seed=seed), fixed=True)
@@ -142,12 +146,13 @@ def run_once(task: Task, entrant: Entrant, seed: int, run: int) -> Run:
         raise PolicyError(f"solve() failed: {blame(error)}") from error
     if not callable(policy):
         raise PolicyError(f"solve() returned {policy!r:.60}, which is not a policy")
-    return Run(policy, evaluate(task, policy, seed=seed), False, budget.used, tuple(simulator.notes))
+    curve = score_curve(task, simulator, policy, seed) if with_curve else ()
+    return Run(policy, evaluate(task, policy, seed=seed), False, budget.used, tuple(simulator.notes), curve)
 
 
-def _run(task: Task, entrant: Entrant, seed: int, run: int, caller: int) -> Run:
+def _run(task: Task, entrant: Entrant, seed: int, run: int, with_curve: bool, caller: int) -> Run:
     try:
-        result = run_once(task, entrant, seed, run)
+        result = run_once(task, entrant, seed, run, with_curve)
     except (Exception, SystemExit) as error:
         raise PolicyError(blame(error)) from error
     try:

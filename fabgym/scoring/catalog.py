@@ -53,8 +53,9 @@ def load_task(
     if isinstance(found, Model):
         found = family(found.kind).task_for(found, objective)
     elif objective not in (None, found.objective.name):
-        other = family(found.model.kind).task_for(found.model, objective)
-        found = found.replace(objective=other.objective, name=f"{found.name} ({objective})")
+        other = family(found.model.kind).task_for(found.model, objective).objective
+        if other != found.objective:
+            found = found.replace(objective=other, name=f"{found.name} ({other.name})")
     return found.replace(**options)
 
 

@@ -5,12 +5,14 @@ import importlib.metadata
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from fabgym.core.agent import Agent
 from fabgym.core.environment import blame
 from fabgym.core.errors import FabgymWarning, InputError, unknown
 from fabgym.core.task import Policy, Task
+from fabgym.scoring.plain import load_policy
 from fabgym.scoring.sources import load
 
 
@@ -79,6 +81,8 @@ def entrant(task: Task, agent: Any) -> Entrant:
     if isinstance(agent, str):
         if (rule := task.rule(agent)) is not None:
             return Entrant(agent, rule, is_rule=True)
+        if agent.lower().endswith(".json"):
+            return Entrant(Path(agent).stem, load_policy(task, Path(agent)))
         if ":" in agent:
             name, agent = agent.rpartition(":")[2], load(agent)
         elif agent in installed_agents():

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 from fabgym.core.agent import Agent
 from fabgym.core.errors import InputError
@@ -19,6 +19,8 @@ from fabgym.scoring.entrants import entrant
 from fabgym.scoring.parallel import run_all
 
 __all__ = ["Score", "evaluate"]
+
+Curve: TypeAlias = tuple[tuple[float, float], ...]  # of learning: the budget used, and the score by then
 
 
 class Contest(Protocol):

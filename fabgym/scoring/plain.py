@@ -5,14 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from fabgym.core.errors import InputError, unknown
-from fabgym.core.schema import Schema
+from fabgym.core.files import parse_json, read_text
+from fabgym.core.schema import PlainPolicy
 from fabgym.core.task import Policy, Task
 from fabgym.scoring.catalog import family
 
 
 def policy_data(task: Task, policy: Policy | None) -> dict[str, Any] | None:
     """The policy as JSON's types, or None if code is any part of it."""
-    if not isinstance(policy, Schema) or type(policy) not in family(task.model.kind).policies:
+    if not isinstance(policy, PlainPolicy) or type(policy) not in family(task.model.kind).policies:
         return None
     try:
         data: dict[str, Any] = json.loads(policy.model_dump_json(warnings=False))
@@ -31,3 +32,7 @@ def read_policy(task: Task, data: object, source: Path | str) -> Policy:
     policy = kinds[kind].parse(data, source)
     assert callable(policy)
     return policy
+
+
+def load_policy(task: Task, path: Path) -> Policy:
+    return read_policy(task, parse_json(read_text(path), path), path)

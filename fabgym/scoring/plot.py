@@ -1,7 +1,7 @@
 """The picture of a benchmark: each row's interval against the reference lines."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -44,19 +44,29 @@ def draw_ranking(task: Contest, rows: Sequence[Row], bounds: Bounds) -> Figure:
     return figure
 
 
-def _draw_references(axes: Axes, rows: Sequence[Row], bounds: Bounds, direction: str) -> None:
-    """A line that holds for all policies crosses the plot. Of the others, a row shows its tightest."""
-    low, high = _view(rows, bounds.target(direction))
+def draw_lines(
+    axes: Axes, draw: Callable[..., object], bounds: Bounds, values: Sequence[float], first_colour: int = 1
+) -> None:
+    """The lines that hold for all policies. One too far from the values is only named."""
+    low, high = _view(values)
     lines: dict[tuple[str, str], list[Reference]] = {}
     for line in bounds.references:
         if line.policies is None:
             lines.setdefault((line.kind, f"{line.value:.5g}"), []).append(line)
-    for index, ((kind, value), alike) in enumerate(lines.items(), 1):
+    for index, ((kind, value), alike) in enumerate(lines.items(), first_colour):
         label = literal(f"{_WORDS[kind]} {value}: {', '.join(line.name for line in alike)}")
         if low <= alike[0].value <= high:
-            axes.axvline(alike[0].value, color=colour(index), linestyle=_DASHES[kind], label=label)
+            draw(alike[0].value, color=colour(index), linestyle=_DASHES[kind], label=label)
         else:
             axes.plot([], [], " ", label=f"{label} (off the plot)")
+
+
+def _draw_references(axes: Axes, rows: Sequence[Row], bounds: Bounds, direction: str) -> None:
+    """A line that holds for all policies crosses the plot. Of the others, a row shows its tightest."""
+    target = bounds.target(direction)
+    values = [row.mean for row in rows if row.rank] + ([target.value] if target else [])
+    draw_lines(axes, axes.axvline, bounds, values)
+    low, high = _view(values)
     for_all = bounds.tightest(direction)
     for kind, marker in ("lower", ">"), ("upper", "<"):
         own = {place: bounds.tightest(direction, row.agent)[kind] for place, row in enumerate(rows)}
@@ -67,9 +77,8 @@ def _draw_references(axes: Axes, rows: Sequence[Row], bounds: Bounds, direction:
             axes.plot(list(shown.values()), list(shown), marker, color="0.45", markersize=4, label=label)
 
 
-def _view(rows: Sequence[Row], target: Reference | None) -> tuple[float, float]:
-    """A loose bound that lies further out than this would squeeze the rows together."""
-    values = [row.mean for row in rows if row.rank] + ([target.value] if target else [])
+def _view(values: Sequence[float]) -> tuple[float, float]:
+    """A loose bound that lies further out than this would squeeze the values together."""
     if not values or min(values) == max(values):
         return -math.inf, math.inf
     margin = 1.5 * (max(values) - min(values))

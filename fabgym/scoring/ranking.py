@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fabgym.core.references import Bounds
 from fabgym.core.statistics import Estimate
 from fabgym.core.task import Policy
-from fabgym.scoring.evaluation import Contest, Score, task_estimate
+from fabgym.scoring.evaluation import Contest, Curve, Score, task_estimate
 
 _ROUNDING = 1e-9  # exact scores that differ by less than this share are the same
 
@@ -24,6 +24,7 @@ class Run:
     fixed: bool
     budget_used: float = 0.0
     notes: tuple[str, ...] = ()
+    curve: Curve = ()
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from fabgym.core.references import Bounds
 from fabgym.core.sheets import write_sheet
 from fabgym.core.statistics import Estimate
 from fabgym.core.task import Task
+from fabgym.scoring.curves import save_curves
 from fabgym.scoring.ranking import Row
 
 __all__ = ["Report"]
@@ -55,7 +56,7 @@ class Report:
         }
 
     def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write results.json, results.csv and results.png."""
+        """Write results.json, results.csv and results.png, and the learning curves if there are any."""
         from fabgym.core.plots import save
         from fabgym.scoring.plot import draw_ranking
 
@@ -63,7 +64,10 @@ class Report:
         write_json(document, self.to_dict())
         write_sheet(sheet, _COLUMNS, map(_row_cells, self.rows))
         save(draw_ranking(self.task, self.rows, self.bounds), plot)
-        return [document, sheet, plot]
+        curves = {row.agent: [run.curve for run in row.runs] for row in self.rows}
+        curves = {agent: runs for agent, runs in curves.items() if any(runs)}
+        learning = save_curves(Path(folder), self.task, self.seed, self.bounds, curves) if curves else []
+        return [document, sheet, plot, *learning]
 
     def __rich__(self) -> Group:
         task = self.task

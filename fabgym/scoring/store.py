@@ -39,6 +39,7 @@ class Store:
                 self._entrant.policy is not None,
                 float(saved["budget_used"]),
                 tuple(saved["notes"]),
+                tuple((float(used), float(mean)) for used, mean in saved["curve"]),
             )
         except (KeyError, TypeError, ValueError):
             return None
@@ -47,11 +48,13 @@ class Store:
         if self._stem is None:
             return
         saved = {
+            "version": 1,
             "task": self._task.name,
             "agent": self._entrant.name,
             "run": run,
             "budget_used": result.budget_used,
             "notes": result.notes,
+            "curve": result.curve,
             "score": dataclasses.asdict(result.score),
             "policy": policy_data(self._task, result.policy),
         }

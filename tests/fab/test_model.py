@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fabgym
-from fabgym.fab import Fab, foundry, read_fab
+from fabgym.fab import Fab, foundry
 from fabgym.fab.analysis import analyse
+from fabgym.fab.catalog import read_model
 
 TEXT = """
 kind = "fab"
@@ -68,9 +69,9 @@ def test_bad_input_is_named_with_its_place(path, old, new, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_a_file_saved_on_windows_is_the_same_model(path, encoding):
-    expected = read_fab(path)
+    expected = read_model(path)
     path.write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
-    assert read_fab(path) == expected == Fab(name="my", **tomllib.loads(TEXT))
+    assert read_model(path) == expected == Fab(name="my", **tomllib.loads(TEXT))
 
 
 def test_wip_and_releases_may_come_from_a_spreadsheet(path):
@@ -79,12 +80,12 @@ def test_wip_and_releases_may_come_from_a_spreadsheet(path):
         "Monday's WIP\n\n Lot ;PRODUCT;Step;Due\nL1;=p;2;7,5\n;;;\nL2;=p;3;\n"
     )
     path.with_name("plan.csv").write_text("product,time,count\n=p,1.5,4\n")
-    fab = read_fab(path)
+    fab = read_model(path)
     assert [(lot.step, lot.due) for lot in fab.initial_wip] == [(2, 7.5), (3, None)]
     assert (fab.releases[0].time, fab.releases[0].count) == (1.5, 4)
     path.with_name("plan.csv").write_text("product,time,cuont\n=p,1.5,4\n")
     with pytest.raises(fabgym.InputError, match=r"plan\.csv: unknown column 'cuont'; did you mean 'count'"):
-        read_fab(path)
+        read_model(path)
 
 
 def places(data):

@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fabgym
-from fabgym.fab import read_fab
 from fabgym.fab.analysis import analyse
+from fabgym.fab.catalog import read_model
 
 TESTBED = Path(__file__).parents[3] / "shared/data/smt2020"
 needs_testbed = pytest.mark.skipif(
@@ -74,7 +74,7 @@ def as_official(source, folder):
 
 @pytest.mark.filterwarnings("error")
 def test_every_table_is_read(tmp_path):
-    fab = read_fab(write(tmp_path))
+    fab = read_model(write(tmp_path))
     oven, gun = fab.tool_groups["oven"], fab.tool_groups["gun"]
     assert (oven.tools, oven.time_to_failure.mean, oven.time_to_repair.mean, oven.rule) == (
         2,
@@ -119,7 +119,7 @@ def test_every_table_is_read(tmp_path):
 @pytest.mark.filterwarnings("error")
 def test_the_official_form_is_the_same_model(tmp_path):
     joined = write(tmp_path / "a/HVLM")
-    assert read_fab(as_official(joined, tmp_path / "b/HVLM")).checksum() == read_fab(joined).checksum()
+    assert read_model(as_official(joined, tmp_path / "b/HVLM")).checksum() == read_model(joined).checksum()
 
 
 def test_lots_listed_one_by_one_are_grouped_into_streams(tmp_path):
@@ -130,7 +130,7 @@ def test_lots_listed_one_by_one_are_grouped_into_streams(tmp_path):
         "order_listed.txt": orders
     }
     write(tmp_path, tables | {"options.def": "ORDER_FILES|order_listed.txt\n|~order.txt\n|WIP.txt"})
-    fab = read_fab(tmp_path)
+    fab = read_model(tmp_path)
     assert [(lot.product, lot.time, lot.due) for lot in fab.releases] == [
         ("Lot_1", day, 31 + day) for day in range(3)
     ]
@@ -149,7 +149,7 @@ def test_lots_listed_one_by_one_are_grouped_into_streams(tmp_path):
 )
 def test_what_is_not_modelled_is_named(tmp_path, name, old, new, named):
     with pytest.warns(fabgym.FabgymWarning, match=f"not modelled.*{named}"):
-        read_fab(write(tmp_path, TABLES | {name: TABLES[name].replace(old, new)}))
+        read_model(write(tmp_path, TABLES | {name: TABLES[name].replace(old, new)}))
 
 
 @pytest.mark.parametrize(
@@ -175,7 +175,7 @@ def test_what_is_not_modelled_is_named(tmp_path, name, old, new, named):
 )
 def test_bad_cells_are_named(tmp_path, name, old, new, message):
     with pytest.raises(fabgym.InputError, match=re.escape(message)):
-        read_fab(write(tmp_path, TABLES | {name: TABLES[name].replace(old, new)}))
+        read_model(write(tmp_path, TABLES | {name: TABLES[name].replace(old, new)}))
 
 
 @pytest.mark.filterwarnings("ignore::fabgym.FabgymWarning")
@@ -215,7 +215,7 @@ def test_the_task_takes_its_folder_from_an_option_or_the_environment(tmp_path, m
 @needs_testbed
 @pytest.mark.filterwarnings("error")
 def test_the_testbed_reads_alike_in_both_forms_with_nothing_left_out(tmp_path):
-    assert read_fab(as_official(TESTBED / "HVLM", tmp_path / "HVLM")) == read_fab(TESTBED / "HVLM")
+    assert read_model(as_official(TESTBED / "HVLM", tmp_path / "HVLM")) == read_model(TESTBED / "HVLM")
 
 
 @needs_testbed

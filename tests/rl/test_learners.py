@@ -12,7 +12,7 @@ import pytest
 import fabgym
 from fabgym.core.neural import NeuralPolicy
 from fabgym_baselines import rl
-from fabgym_baselines.rl import DQN, PPO, train
+from fabgym_baselines.rl import DQN, PPO
 
 needs_torch = pytest.mark.skipif(PPO().missing() is not None, reason="needs the rl extra")
 TINY = {"environments": 8, "rollout": 16, "batch": 64, "scaling_steps": 5, "progress": False}
@@ -101,18 +101,17 @@ def test_a_trial_is_the_same_inside_the_engine_and_is_charged(name, rule):
 @needs_torch
 def test_a_trained_policy_is_the_benchmarks_and_scores_without_torch(tmp_path):
     agent, options = PPO(steps=2_000, trial_episodes=1, **TINY), {"horizon": 2_000.0, "replications": 2}
-    training = train("criss-cross-il", agent, **options)
+    training = fabgym.train("criss-cross-il", agent, **options)
     assert training.score.mean == fabgym.benchmark("criss-cross-il", [agent], runs=1, **options)["ppo"].mean
     assert [path.name for path in training.save(tmp_path) if path.stat().st_size] == [
-        "curve.csv",
-        "curve.png",
         "policy.json",
+        "curves.csv",
+        "curves.png",
     ]
     assert NeuralPolicy.parse(json.loads((tmp_path / "policy.json").read_text()), "file") == training.policy
     script = f"""
-import json, sys, fabgym, fabgym_baselines.rl
-from fabgym.core.neural import NeuralPolicy
-print(fabgym.evaluate("criss-cross-il", NeuralPolicy(**json.load(open("policy.json"))), **{options}).mean)
+import sys, fabgym, fabgym_baselines.rl
+print(fabgym.evaluate("criss-cross-il", "policy.json", **{options}).mean)
 assert "torch" not in sys.modules
 """
     done = subprocess.run(

@@ -55,7 +55,7 @@ class FabState(Episode, Calendar):
     histograms: Table = table(np.int32, 2)
     trace: Table = table(records.TRACE)
 
-    constant = ("settings", "laws", "steps", "forecasts", "listed", "transports", "changeovers", "exclusions")
+    constant = ("laws", "steps", "forecasts", "listed", "transports", "changeovers", "exclusions")
     rule_objects: tuple[Any, ...] = ()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
