@@ -7,6 +7,7 @@ import sys
 import textwrap
 from pathlib import Path
 
+import gymnasium as gym
 import pytest
 
 from fabgym.registry import ENVIRONMENTS
@@ -51,6 +52,23 @@ def test_a_broken_block_is_reported_at_its_line(tmp_path):
     assert "ZeroDivisionError" in done.stderr
 
 
-def test_every_environment_is_listed():
-    listed = re.findall(r"`(\w+-v\d+)`", (ROOT / "docs" / "environments.md").read_text(encoding="utf-8"))
-    assert set(listed) == set(ENVIRONMENTS)
+@pytest.mark.parametrize("name", ENVIRONMENTS)
+def test_an_environment_is_on_one_page_with_its_true_spaces(name):
+    pages = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs/environments").iterdir())
+    [(features, actions)] = re.findall(rf"\| `fabgym/{name}` \|.*\| (\d+) \| `(.*)` \|", pages)
+    env = gym.make(f"fabgym/{name}")
+    box = {"Box": lambda size: gym.spaces.Box(-1, 1, (size,))}
+    assert env.observation_space.shape == (int(features),)
+    assert env.action_space == eval(actions, vars(gym.spaces) | box)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_every_link_leads_somewhere(page):
+    for path, anchor in re.findall(
+        r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))
+    ):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]

@@ -2,11 +2,14 @@
 
 import ast
 import graphlib
+import importlib
 import subprocess
 import sys
 from pathlib import Path
 
-from fabgym.registry import FAMILIES
+import pytest
+
+from fabgym.registry import ENVIRONMENTS, FAMILIES
 
 ROOT = Path(__file__).parents[1]
 LAYERS = {"core": 0, "registry": 0, **dict.fromkeys(FAMILIES, 1), "scoring": 2, "leaderboard": 3, "cli": 4}
@@ -62,3 +65,12 @@ def test_the_command_line_starts_without_the_heavy_libraries():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "\n"
     )
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_the_families_read_alike(family):
+    parts = {path.stem for path in (ROOT / "fabgym" / family).iterdir()}
+    assert parts >= {"model", "engine", "env", "policies", "bounds", "plot", "tasks"}
+    public = importlib.import_module(f"fabgym.{family}").__all__
+    entries = (location for location, _ in ENVIRONMENTS.values() if location.startswith(f"{family}."))
+    assert {location.partition(":")[2] for location in entries} <= set(public)

@@ -1,5 +1,7 @@
 """The command line: argument parsing and printing. A command imports what it needs when it runs."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -23,6 +25,7 @@ def main() -> None:
             shown.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
+    atexit.register(gc.freeze)  # or else a last collection of numba's many objects delays the exit
     warnings.showwarning = show  # type: ignore[assignment]
     try:
         app(prog_name="fabgym")

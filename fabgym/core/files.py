@@ -3,11 +3,13 @@
 import codecs
 import contextlib
 import json
+import locale
 import math
 import os
 import tomllib
 import unicodedata
 import warnings
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -17,7 +19,10 @@ from fabgym.core.errors import FabgymWarning, InputError
 __all__ = ["read_bytes", "read_text", "read_toml", "to_json", "write_json", "writing"]
 
 MOST_BYTES = 200_000_000
+ENCODING_VARIABLE = "FABGYM_ENCODING"
 
+_EXAMPLES = "such as cp932 or cp1251"
+_ADVICE = f"save it as UTF-8, or name its code page in {ENCODING_VARIABLE}, {_EXAMPLES}"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -39,35 +44,54 @@ def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """A file's text, whether UTF-8, UTF-16 or Windows-1252, with every line ended by a newline."""
+    """A file's text, whether UTF-8, UTF-16 or in a code page, with every line ended by a newline."""
     content = read_bytes(path)
-    encoding = _encoding_of(content)
+    encoding = _unicode_form(content) or _code_page(path, content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not {encoding} text; save it as UTF-8") from None
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: is not {encoding} text; {_ADVICE}") from None
     if "\0" in text:
         raise InputError(f"{path}: is not a text file")
-    if encoding == "cp1252":
-        message = (
-            f"{path}: is not UTF-8, so it was read as Windows-1252; if names look wrong, save it as UTF-8"
-        )
-        warnings.warn(message, FabgymWarning, stacklevel=2)
     text = unicodedata.normalize("NFC", text)  # so that a name typed on macOS matches itself elsewhere
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def _encoding_of(content: bytes) -> str:
+def _unicode_form(content: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
-    if b"\0" in content[:200]:  # UTF-16 without a mark: the zeros are the high halves of ASCII
-        return "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
+    top = content[:200]
+    if top.count(0) > len(top) / 8:  # UTF-16 without a mark: the zeros are the high halves of ASCII
+        return "utf-16-le" if top[1::2].count(0) > top[::2].count(0) else "utf-16-be"
     try:
         content.decode()
     except UnicodeDecodeError:
-        return "cp1252"
+        return None
     return "utf-8"
+
+
+def _code_page(path: Path, content: bytes) -> str:
+    """The one that the user names, or else a guess and a warning: no file says which it is in."""
+    if named := os.environ.get(ENCODING_VARIABLE):
+        try:
+            "".encode(named)
+        except LookupError:
+            raise InputError(
+                f"{ENCODING_VARIABLE}: should be a code page, {_EXAMPLES}, not {named!r}"
+            ) from None
+        return named
+    letters = Counter(letter == "\ufffd" for letter in content.decode(errors="replace") if letter > "\x7f")
+    if letters[False] > 2 * letters[True]:  # UTF-8 with a stray byte, which a code page would garble
+        return "utf-8"
+    guess = locale.getencoding() if os.name == "nt" else "cp1252"
+    warnings.warn(
+        f"{path}: is not UTF-8, so it was read as {guess}; if names look wrong, {_ADVICE}",
+        FabgymWarning,
+        stacklevel=3,
+    )
+    return guess
 
 
 def read_toml(path: Path) -> dict[str, Any]:

@@ -18,6 +18,6 @@ def linprog(*arguments: Any, **options: Any) -> Any:
             result.set_exception(error)
 
     threading.Thread(target=solve, daemon=True).start()
-    while not wait([result], 0.2).done:  # on Windows, Ctrl-C can't end a wait
+    while not wait([result], 0.2).done:  # a signal that reaches another thread ends no wait
         pass
     return result.result()

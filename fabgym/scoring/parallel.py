@@ -76,7 +76,7 @@ class Runner:
             ended = queue.SimpleQueue[Future[bytes]]()
             for future in futures:
                 future.add_done_callback(ended.put)
-            for future in (ended.get() for _ in futures):
+            for future in (_next_of(ended) for _ in futures):
                 if future.cancelled() and not needless(futures[future]):
                     raise InputError(f"scheduler: the connection to {self.scheduler} was lost")
                 if not future.cancelled():
@@ -123,6 +123,13 @@ def _cores(jobs: int) -> int:
     if jobs > 0:
         return jobs
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _next_of(ended: "queue.SimpleQueue[T]") -> T:
+    """In short waits, since Ctrl-C may reach another thread, and then wakes no wait of this one."""
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return ended.get(timeout=0.2)
 
 
 def _caught(call: Callable[[], T]) -> T | FabgymError:

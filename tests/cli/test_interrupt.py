@@ -50,7 +50,6 @@ def test_a_signal_ends_the_work(name):
     finally:
         alarm.cancel()
         signal.signal(signal.SIGINT, earlier)
-    print(name, time.monotonic() - began)
     assert time.monotonic() < began + PATIENCE
 
 

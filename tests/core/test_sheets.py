@@ -31,7 +31,7 @@ def test_files_as_people_save_them(tmp_path, content):
 
 def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
     (path := tmp_path / "jobs.csv").write_bytes(PLAIN.encode("cp1252"))
-    with pytest.warns(FabgymWarning, match="Windows-1252"):
+    with pytest.warns(FabgymWarning, match="read as cp1252"):
         assert read(path)[0] == ("Ätzen", 1.5)
 
 
