@@ -10,7 +10,8 @@ from fabgym.core.errors import look_up
 from .networks import Actor, log_likelihood
 from .trainer import Trainer
 
-_UPDATES, _BATCH = 400, 512
+_UPDATES, _BATCH, _LEARNING_RATE = 400, 512, 1e-2
+_DOUBT = 0.1  # the share of the lessons that are random actions, so that PPO still has some to explore
 _BUDGET_SHARE = 0.15  # at most, for finding the rule, and again for the lessons
 
 
@@ -28,8 +29,7 @@ def best_rule(trainer: Trainer) -> str:
 def imitate(trainer: Trainer, actor: Actor, name: str) -> float:
     """Clone a rule's behaviour. Gives the share of its choices that the actor then makes too."""
     observations, masks, actions = _lessons(trainer, name)
-    doubt = trainer.recipe.doubt
-    optimizer = torch.optim.Adam(actor.parameters(), trainer.recipe.imitation_rate, fused=True)
+    optimizer = torch.optim.Adam(actor.parameters(), _LEARNING_RATE, fused=True)
     schedule = torch.optim.lr_scheduler.LinearLR(optimizer, 1.0, 0.0, _UPDATES)
     for _ in range(_UPDATES):
         rows = torch.randint(len(actions), (_BATCH,))
@@ -38,7 +38,7 @@ def imitate(trainer: Trainer, actor: Actor, name: str) -> float:
             torch.split(masks[rows].T, list(actor.choices)),
         )
         at_random = sum((part * mask).sum(0) / mask.sum(0) for part, mask in zip(parts, allowed, strict=True))
-        loss = -((1 - doubt) * log_likelihood(parts, actions[rows]) + doubt * at_random).mean()
+        loss = -((1 - _DOUBT) * log_likelihood(parts, actions[rows]) + _DOUBT * at_random).mean()
         optimizer.zero_grad()
         loss.backward()
         optimizer.step()

@@ -62,7 +62,7 @@ class MaskedPolicy(MaskableActorCriticPolicy):
     """Has just what MaskablePPO calls in training. To act with it, export it."""
 
     def __init__(self, *arguments: Any, env: ScaledEnv, **options: Any) -> None:
-        self._env = env
+        self._env, self.weighs_entropy = env, env.recipe.entropy > 0
         super().__init__(*arguments, **options)
 
     def _build(self, lr_schedule: Any) -> None:
@@ -84,7 +84,7 @@ class MaskedPolicy(MaskableActorCriticPolicy):
         self, obs: Tensor, actions: Tensor, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         parts = self.actor(obs, action_masks.bool())
-        with torch.set_grad_enabled(self._env.recipe.entropy > 0):
+        with torch.set_grad_enabled(self.weighs_entropy):
             entropy = -torch.stack([(part.exp() * part).sum(0) for part in parts]).sum(0)
         return self.predict_values(obs), log_likelihood(parts, actions), entropy
 

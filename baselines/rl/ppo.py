@@ -36,13 +36,14 @@ def train_ppo(trainer: Trainer, warm_start: bool | str) -> Policy:
 def _masked(trainer: Trainer, settings: dict[str, Any], warm_start: bool | str) -> Policy:
     model = sb3_contrib.MaskablePPO(MaskedPolicy, policy_kwargs={"env": trainer.env}, **settings)
     assert isinstance(model.policy, MaskedPolicy)
-    actor = model.policy.actor
+    actor, recipe = model.policy.actor, trainer.recipe
 
     def export() -> Policy:
         return trainer.env.export(list(actor.layers), actor.stand_ins.detach())
 
     def clip_range(_: float) -> float:
         actor.requires_grad_(trainer.progress >= _CRITIC_FIRST)
+        model.ent_coef = recipe.entropy + recipe.warm_entropy * (1 - trainer.progress)
         return 0.2
 
     trainer.size_trials(export())
@@ -52,6 +53,7 @@ def _masked(trainer: Trainer, settings: dict[str, Any], warm_start: bool | str) 
         note = f"It started from an imitation of {rule}, which made {agreement:.0%} of the same choices."
         trainer.say(note)
         trainer.simulator.notes.append(note)
+        model.policy.weighs_entropy |= recipe.warm_entropy > 0
         model.clip_range = clip_range  # it is asked before each update
     return trainer.learn(model, export)
 

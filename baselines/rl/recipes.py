@@ -20,6 +20,7 @@ class Recipe(Schema):
     discount: Probability
     gae_lambda: Probability = 0.95
     entropy: NonNegative = 0.0
+    warm_entropy: NonNegative = 0.0  # more after an imitation, which leaves little to explore; it falls to 0
     actor: Units = (32, 32)  # hidden units
     critic: Units = (64, 64)
     steady_state: bool = False  # if so, rewards are measured against the mean for the same work
@@ -28,8 +29,6 @@ class Recipe(Schema):
     scaling_steps: Count = 100  # of each environment under random actions, to scale the observations
     trial_episodes: Tally = 0  # on which checkpoints, and rules to imitate, are compared
     imitation_steps: Count = 20_000
-    doubt: Probability = 0.1  # the share of those that are random actions, so that PPO has some to explore
-    imitation_rate: Positive = 1e-2  # of learning
     env_options: dict[str, Any] = Field(default={})
 
 
@@ -70,6 +69,7 @@ PPO_RECIPES = {
         learning_rate=5e-3,
         discount=0.995,
         gae_lambda=0.8,
+        warm_entropy=0.05,
         critic=(32, 32),
         steady_state=True,
         idles=False,
@@ -105,11 +105,11 @@ DQN_RECIPES = {
         environments=256,
         rollout=1,
         batch=512,
-        learning_rate=2e-3,
-        discount=0.99,
+        learning_rate=1e-3,
+        discount=0.997,
         actor=(64, 64),
     ),
     "mdp": PPO_RECIPES["mdp"].replace(
-        steps=500_000, rollout=1, batch=512, epochs=1, learning_rate=3e-3, discount=1.0, actor=(64,)
+        rollout=1, batch=256, epochs=1, learning_rate=1e-3, discount=1.0, actor=(128, 128)
     ),
 }

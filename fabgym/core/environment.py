@@ -194,10 +194,12 @@ _DECIDING, _TERMINATED, _TRUNCATED, _PAUSED = map(int, Status)  # plain ints com
 _WHOLE_NUMBERS = (int, np.integer)
 
 
-@functools.cache
-def _entry_point(step: Any, state_type: type[Episode]) -> Any:
+def _compile_step(step: Any, state_type: type[Episode]) -> Any:
     """Calling a kernel this way saves numba's look at the arguments, which takes as long as a step."""
     return step.compile((state_type._numba_type_,))
+
+
+_entry_point: Callable[[Any, type[Episode]], Any] = functools.cache(_compile_step)
 
 
 def _as_member(action: Any, space: gym.Space[Any]) -> NDArray[Any]:

@@ -36,7 +36,7 @@ def in_cache_lines(row: np.dtype[Any]) -> np.dtype[Any]:
     """A row type that is padded to whole cache lines, so that fields which are used together stay in one."""
     formats, offsets = zip(*(row.fields or {}).values(), strict=True)
     layout = {"names": row.names, "formats": formats, "offsets": offsets, "itemsize": _padded(row.itemsize)}
-    return np.dtype((np.record, np.dtype(layout, align=True)))  # type: ignore[call-overload,no-any-return]
+    return np.dtype((np.record, np.dtype(layout, align=True)))  # type: ignore[call-overload]
 
 
 class _Slot(NamedTuple):

@@ -77,7 +77,8 @@ def _check_route(fab: "Fab", route_place: str, route: tuple["Step", ...]) -> Non
 
 
 def _check_sizes(fab: "Fab") -> None:
-    groups, listed = fab.tool_groups.values(), (*fab.initial_wip, *fab.releases)
+    groups = fab.tool_groups.values()
+    listed = sum(lots.count for lots in fab.initial_wip) + sum(lots.count for lots in fab.releases)
     dedications = (sum(bool(step.dedicates) for step in route) for route in fab.used_routes().values())
     setups = Counter(
         group for group, setup in {(step.tool_group, step.setup) for step in fab.steps()} if setup
@@ -90,7 +91,7 @@ def _check_sizes(fab: "Fab") -> None:
         ("steps over all products", sum(len(fab.route(product)) for product in fab.products), MOST_STEPS),
         ("dedications in one route", max(dedications), MOST_DEDICATIONS),
         ("pairs of setups", sum(count**2 for count in setups.values()), MOST_CHANGEOVERS),
-        ("listed lots", sum(lots.count for lots in listed), MOST_LISTED_LOTS),
+        ("listed lots", listed, MOST_LISTED_LOTS),
     ):
         if size > most:
             raise ValueError(f"it has {size:,} {what}, and the limit is {most:,}")

@@ -1,30 +1,22 @@
-"""PPO on five tasks, with and without the warm start, against the best rule and the optimum.
+"""The RL baselines on five tasks, against the best rule and the optimum, from their leaderboard entries.
 
-Each training is run N of `fabgym benchmark TASK --agent AGENT`. It is kept as TASK/AGENT/run-N.json with
-its policy, so a study that was stopped goes on where it was.
+`scripts/leaderboards --train --again --agent 'ppo*' --agent dqn TASK...` trains them again.
 """
 
-import argparse
 import itertools
-import json
 import operator
-import time
 from pathlib import Path
 
 import numpy as np
 import scipy.sparse
 
 import fabgym
-from fabgym.core.files import write_json
-from fabgym.core.plots import new_figure, save
 from fabgym.core.statistics import estimate
-from fabgym.core.streams import derive_seed
-from fabgym_baselines.rl import AGENTS, train
-from fabgym_baselines.rl.curve import draw_curves, rule_scores
+from fabgym.leaderboard.submission import Submission
+from fabgym_baselines.rl import AGENTS
 
-# With the replications on which checkpoints are scored. Final policies get the task's own number.
-TASKS = {"criss-cross-im": 2, "criss-cross-bm": 2, "reentrant-line": 1, "minifab": 1, "fab2": 1}
-SEED = 0
+BOARDS = Path(__file__).resolve().parents[2] / "leaderboards"
+TASKS = ("criss-cross-im", "criss-cross-bm", "reentrant-line", "minifab", "fab2")
 
 
 def exact_wip(model, policy, most=40):
@@ -54,84 +46,24 @@ def exact_wip(model, policy, most=40):
     return float(shares @ np.sum(states, axis=1))
 
 
-def run_once(task, agent, run):
-    began = time.process_time()
-    training = train(task, agent, seed=SEED, run=run, replications=TASKS.get(task.name, 1))
-    seconds = time.process_time() - began
-    score = fabgym.evaluate(task, training.policy, seed=SEED)
-    return {
-        "seeds": {"benchmark": SEED, "run": run, "simulator": derive_seed(SEED, "search", run)},
-        "budget_used": training.budget_used,
-        "cpu_seconds": seconds,
-        "notes": training.notes,
-        "values": score.values,
-        "flag": score.flag,
-        "curve": [(used, each.mean) for used, each in training.curve if not each.flag],
-        "policy": training.policy.model_dump(mode="json"),
-    }
-
-
-def report(task, folder, axes):
-    """Print a table. Differences are paired, and their intervals are over the scoring replications."""
-    found = {
-        agent.name: [
-            json.loads(path.read_text()) for path in sorted((folder / agent.name).glob("run-*.json"))
-        ]
-        for agent in AGENTS
-    }
-    found = {agent: runs for agent, runs in found.items() if runs}
-    means = rule_scores(task, SEED)
-    rules = {name: fabgym.evaluate(task, name, seed=SEED) for name in (min(means, key=means.get), "fifo")}
+def report(task):
+    """Differences are paired, and their intervals are over the scoring replications."""
+    entries = {folder.name: Submission.read(folder) for folder in (BOARDS / task.name).glob("*/")}
+    rules = {name: row for name in task.rules() if not (row := entries[name].record.row()).flag}
+    rivals = {name: rules[name] for name in (min(rules, key=lambda name: rules[name].mean), "fifo")}
     optimum = task.bounds().tightest(task.objective.direction)["optimum"]
-    lines = [
-        *(f"{name} {score}" for name, score in rules.items()),
-        *([f"optimum {optimum:.4f}"] if optimum else []),
-    ]
+    lines = [f"{name} {row.mean:.5g}" for name, row in rivals.items()] + [f"optimum {optimum}"]
     print(f"\n{task.name}, {task.objective}: {', '.join(lines)}")
-    for agent, runs in found.items():
-        values = np.array([run["values"] for run in runs])
-        cells = [", ".join(run["flag"] or f"{np.mean(run['values']):.5g}" for run in runs)]
-        cells += [f"mean {values.mean():.5g}"]
-        cells += [
-            f"to {name} {estimate(values.mean(axis=0) - score.values)}" for name, score in rules.items()
-        ]
-        cells += [f"to the optimum {values.mean() / optimum - 1:+.2%}"] if optimum else []
-        cells += [f"at most {max(run['budget_used'] for run in runs):,.0f} {task.budget_unit}"]
-        cells += [f"{max(run['cpu_seconds'] for run in runs):.0f} CPU s"]
-        print(f"  {agent:9}", " | ".join(cells))
-        if task.name in ("criss-cross-im", "criss-cross-bm"):
-            exact = (exact_wip(task.model, fabgym.NeuralPolicy(**run["policy"])) for run in runs)
-            print(f"{'':11} exact:", ", ".join(f"{wip:.4f} ({wip / optimum - 1:+.2%})" for wip in exact))
-        for note in (note for run in runs for note in run["notes"]):
-            print(f"{'':11} {note}")
-    short = task.replace(replications=TASKS.get(task.name, 1))
-    curves = {agent: [run["curve"] for run in runs] for agent, runs in found.items()}
-    draw_curves(axes, short, curves, rule_scores(short, SEED))
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tasks", nargs="+", default=list(TASKS))
-    parser.add_argument(
-        "--agents", nargs="+", default=["ppo", "ppo-warm"], choices=[agent.name for agent in AGENTS]
-    )
-    parser.add_argument("--runs", type=int, default=3, help="0 only reports what is there")
-    parser.add_argument("--out", type=Path, default=Path("out/rl"))
-    options = parser.parse_args()
-    tasks = [fabgym.load_task(name) for name in options.tasks]
-    for agent in (agent for agent in AGENTS if agent.name in options.agents):
-        for task in (task for task in tasks if agent.applies_to(task.simulator(0))):
-            for run in range(options.runs):
-                path = options.out / task.name / agent.name / f"run-{run}.json"
-                if not path.exists():
-                    print(f"{task.name}, {agent.name}, run {run}", flush=True)
-                    write_json(path, run_once(task, agent, run))
-    rows = (len(tasks) + 1) // 2
-    figure = new_figure(11, 3.4 * rows, dpi=90)
-    for place, task in enumerate(tasks, 1):
-        report(task, options.out / task.name, figure.add_subplot(rows, 2, place))
-    print(f"\nWrote {save(figure, options.out / 'rl-curves.png')}")
+    for entry in (entries[agent.name] for agent in AGENTS if agent.name in entries):
+        runs, values = entry.record.runs, entry.record.row().values
+        cells = [", ".join(run.flag or f"{np.mean(run.values):.5g}" for run in runs)]
+        cells += [f"to {name} {estimate(values.mean(axis=0) - row.values)}" for name, row in rivals.items()]
+        if task.name.startswith("criss-cross"):
+            gaps = (exact_wip(task.model, policy) / optimum - 1 for policy in entry.policies(task))
+            cells += ["exactly " + ", ".join(f"{gap:+.2%}" for gap in gaps)]
+        print(f"  {entry.record.name:9}", " | ".join(cells))
 
 
 if __name__ == "__main__":
-    main()
+    for name in TASKS:
+        report(fabgym.load_task(name))

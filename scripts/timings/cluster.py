@@ -2,9 +2,10 @@
 
 import itertools
 import sys
-import time
 from dataclasses import dataclass
 from pathlib import Path
+
+from _measure import best_seconds, report
 
 import fabgym
 from fabgym.cluster.tasks import FAMILY
@@ -35,34 +36,22 @@ class Recorded(Individual):
         return Recorded(self.inner.offspring(rng))
 
 
-def seconds(work, repeats=1):
-    """The least processor time of some repeats."""
-    times = []
-    for _ in range(repeats):
-        began = time.process_time()
-        work()
-        times.append(time.process_time() - began)
-    return min(times)
-
-
 def main():
-    runs = {agent.name: seconds(lambda a=agent: a.solve(TASK.simulator(0)), 3) for agent in AGENTS}
-    print(f"cluster: 20,000 evaluations on ts3, sima-a: {runs['sima-a']:.3f} s (target: under 0.3 s)")
-    print(f"cluster: the same, slowest annealer: {max(runs.values()):.3f} s (target: under 0.3 s)")
+    runs = {agent.name: best_seconds(lambda a=agent: a.solve(TASK.simulator(0))) for agent in AGENTS}
+    report("20,000 evaluations on ts3 by sima-a", f"{runs['sima-a']:.3f} s", "under 0.3 s")
+    report("The same by the slowest annealer", f"{max(runs.values()):.3f} s", "under 0.3 s")
 
     # The same run's schedules. The plain side pays for its evaluations alone, and not for the moves.
     Evolution([Recorded]).solve(TASK.simulator(0))
-    slow = seconds(lambda: [plain.evaluate(TASK.model, schedule, "makespan")[0] for schedule in SCHEDULES])
-    print(f"cluster: sima-a against the plain evaluator: {slow / runs['sima-a']:.0f} x (target: 30 x)")
+    slow = best_seconds(lambda: [plain.evaluate(TASK.model, each, "makespan") for each in SCHEDULES], 1)
+    report("sima-a / the plain evaluator", f"{slow / runs['sima-a']:.0f} x", "30")
 
     tasks = [entry.make() for name, entry in FAMILY.tasks.items() if name.startswith("ts")]
     pairs = list(itertools.product(tasks, AGENTS))
-    once = seconds(
+    once = best_seconds(
         lambda: [fabgym.evaluate(task, agent.solve(task.simulator(0))) for task, agent in pairs], 2
     )
-    print(
-        f"cluster: the whole table, as 100 x one run a cell: {once * 100 / 60:.1f} min (target: under 10 min)"
-    )
+    report("The annealing table, as 100 x one run a cell", f"{once * 100 / 60:.1f} min", "under 10 min")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
 """Wall-clock times of whole commands."""
 
+import functools
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -19,12 +21,24 @@ def seconds(arguments: str, repeats: int = 1, **environment: str) -> float:
     return min(times)
 
 
+def seconds_to_stop(arguments: str, after: float = 8.0) -> float:
+    command = [sys.executable, "-m", "fabgym", *arguments.split()]
+    heed = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a background job ignores it
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, preexec_fn=heed) as process:
+        time.sleep(after)
+        started = time.perf_counter()
+        process.send_signal(signal.SIGINT)
+    return time.perf_counter() - started
+
+
 def main() -> None:
     small, long = "simulate fab2 --horizon 1000", "simulate fab2 --horizon 1500000 --replications 8 --jobs"
     report("fabgym --help", f"{seconds('--help', 3):.2f} s", "0.5 at most")
     report("A small simulate, once compiled", f"{seconds(small, 3):.2f} s", "3 at most")
     report("fabgym benchmark fab2", f"{seconds('benchmark fab2'):.0f} s", "60 at most")
     report("Two jobs / one", f"{seconds(f'{long} 1') / seconds(f'{long} 2'):.2f} x", "1.7")
+    stop = seconds_to_stop("simulate foundry --horizon 1000000")
+    report("From Ctrl-C to the end of a long simulate", f"{stop:.2f} s", "1 at most")
     with tempfile.TemporaryDirectory() as cache:
         report(
             "The first simulate, with its compilation",

@@ -9,20 +9,10 @@ from _measure import report
 import fabgym  # noqa: F401 (it registers the environments)
 
 BATCH = 256
+ROUNDS = 9
 
 
-def rate(work, steps):
-    """By the wall clock, since a batch may use several cores."""
-    work()  # compiles, and fills the fab
-    times = []
-    for _ in range(5):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return steps / min(times)
-
-
-def single(name, steps=10_000):
+def single(name, steps=5_000):
     env = gym.make(name)
     env.reset(seed=0)
 
@@ -31,30 +21,40 @@ def single(name, steps=10_000):
             *_, terminated, truncated, _ = env.step(step & 1)
             if terminated or truncated:
                 env.reset()
+        return steps
 
-    return rate(work, steps)
+    return work
 
 
 def vector(name, steps=300, **options):
-    envs = gym.make_vec(name, BATCH, **options)
+    envs = gym.make_vec(f"fabgym/{name}", BATCH, **options)
     envs.reset(seed=0)
     actions = np.zeros(envs.action_space.shape, int)
 
     def work():
         for _ in range(steps):
             envs.step(actions)
+        return steps * BATCH
 
-    return rate(work, steps * BATCH)
+    return work
 
 
-cart_pole = single("CartPole-v1")
-report("CartPole-v1", f"{cart_pole:,.0f} steps/s")
-report("Fab2-v0, against CartPole", f"{single('fabgym/Fab2-v0') / cart_pole:.2f} x", "1 x")
-for name, options, target in (
-    ("Fab2-v0", {}, "20 x"),
-    ("Fab2-v0", {"threads": 1}, ""),
-    ("ReentrantLine-v0", {}, "20 x"),
-    ("Replacement-v0", {}, ""),
-):
-    label = f"{BATCH} x {name}{' on one thread' if options else ''}, against CartPole"
-    report(label, f"{vector(f'fabgym/{name}', **options) / cart_pole:.1f} x", target)
+def rate(work):
+    """By the wall clock, since a batch may use several cores."""
+    started = time.perf_counter()
+    return work() / (time.perf_counter() - started)
+
+
+contestants = {
+    ("CartPole-v1", ""): single("CartPole-v1"),
+    ("Fab2-v0", "1"): single("fabgym/Fab2-v0"),
+    (f"{BATCH} x Fab2-v0", "20"): vector("Fab2-v0"),
+    (f"{BATCH} x Fab2-v0 on one thread", ""): vector("Fab2-v0", threads=1),
+    (f"{BATCH} x ReentrantLine-v0", "20"): vector("ReentrantLine-v0"),
+    (f"{BATCH} x Replacement-v0", ""): vector("Replacement-v0"),
+}
+# In turns, so that a slow spell of the machine hits them all. The first round fills the fabs.
+cart_pole, *others = np.max([list(map(rate, contestants.values())) for _ in range(ROUNDS + 1)][1:], axis=0)
+report("Steps a second: CartPole-v1", f"{cart_pole:,.0f}")
+for (name, target), speed in zip(list(contestants)[1:], others, strict=True):
+    report(f"{name} / CartPole-v1", f"{speed / cart_pole:.2f} x", target)

@@ -14,7 +14,7 @@ from _measure import SHARED, report
 import fabgym
 from fabgym.fab import foundry
 
-ROUNDS = 5
+ROUNDS = 7
 
 
 @fabgym.rule

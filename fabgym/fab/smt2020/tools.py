@@ -3,7 +3,7 @@
 from typing import Any
 
 from fabgym.core.sheets import Row
-from fabgym.fab.model import ANY_SETUP
+from fabgym.fab.checks import ANY_SETUP
 from fabgym.fab.smt2020.folder import Folder, amount, choice, days, distribution, fill_down, reference
 
 _OPTIONAL = (
