@@ -21,7 +21,7 @@ class Decision:
     now: float
     tool_group: str
     own_rule: str | None  # the one that the model gives the group
-    _group: bytes  # the engine's record, which begins with the view
+    _group: bytes
     _queue: bytes
     _slots: int
     _seen: int

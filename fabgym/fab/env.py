@@ -20,7 +20,7 @@ from fabgym.fab.decision import Decision
 from fabgym.fab.dispatching_rule import Rule
 from fabgym.fab.engine import episode
 from fabgym.fab.engine.observation import feature_names
-from fabgym.fab.engine.records import NONE, Control
+from fabgym.fab.engine.records import GROUP_VIEW, NONE, Control
 from fabgym.fab.engine.redraw import reseed
 from fabgym.fab.engine.state import FabState
 from fabgym.fab.generator import foundry
@@ -39,6 +39,7 @@ __all__ = ["FabEnv"]
 
 _CONTROLS = {"lot": Control.LOT, "rule": Control.RULE, "weights": Control.WEIGHTS}
 _MOST_SLOTS = 4096
+_GROUP_BYTES = GROUP_VIEW.itemsize
 
 
 class FabEnv(CompiledEnv[FabState]):
@@ -208,8 +209,8 @@ class FabEnv(CompiledEnv[FabState]):
         if self._in_batch:
             episode.share_queue(state)
         name, queue = "" if group == NONE else self._names[group], state.queue[:candidates].tobytes()
-        row = state.groups[group : group + 1 or None].tobytes()
-        decision = Decision(now, name, self._own_rules[group], row, queue, self._slots, seen, leader)
+        view = state.groups[group : group + 1 or None].tobytes()[:_GROUP_BYTES]
+        decision = Decision(now, name, self._own_rules[group], view, queue, self._slots, seen, leader)
         return {"time": now, "decision": decision}
 
     def _join_batch(self) -> None:

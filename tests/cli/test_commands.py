@@ -148,3 +148,17 @@ def test_an_agent_whose_extra_is_missing(monkeypatch):
     assert [row["agent"] for row in result.json["rows"]] == ["myopic"]
     assert "warning: sbpi is left out: sbpi needs an extra" in result.err
     assert "sbpi needs an extra" in refusal("benchmark", "random-mdp", "--agent", "sbpi")
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        ("ts1", "max-lateness"),
+        ("minifab", "on_time"),
+        ("lu-kumar", "cycle_time"),
+        ("random-mdp", "average_cost"),
+    ],
+)
+def test_an_objective_may_be_written_with_hyphens_or_underscores(model, name):
+    for spelling in (name.replace("-", "_"), name.replace("_", "-")):
+        assert fabgym("bounds", model, "--objective", spelling, "--json").json["objective"] == name

@@ -1,8 +1,11 @@
 """The disk cache, tried on a small package that stands in for ours."""
 
 import os
+import pickle
 import subprocess
 import sys
+
+import numba
 
 OUTER = """
 from fabgym.core import jit
@@ -39,3 +42,13 @@ def test_it_compiles_in_memory_where_no_cache_can_be_written(tmp_path):
     (blocked := package / "__pycache__").write_text("a file, so that no folder can be made here")
     folders = dict.fromkeys(("NUMBA_CACHE_DIR", "HOME", "XDG_CACHE_HOME"), str(blocked))
     assert run(tmp_path, **folders) == ["1", "0"]
+
+
+def test_a_cache_that_names_a_type_which_has_moved_is_passed_over(tmp_path):
+    (package := tmp_path / "trial").mkdir()
+    (package / "outer.py").write_text(OUTER)
+    (package / "callee.py").write_text(CALLEE.format(1))
+    run(tmp_path)
+    [index] = package.glob("__pycache__/*.nbi")
+    index.write_bytes(pickle.dumps(numba.__version__) + b"cfabgym\nGone\n.")
+    assert [run(tmp_path), run(tmp_path)] == [["1", "0"], ["1", "1"]]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fabgym.core.jit import address_of, caller
-from fabgym.core.tables import Tables, record, single, table
+from fabgym.core.tables import Tables, in_cache_lines, record, single, table
 
 
 class Shop(Tables):
@@ -68,3 +68,17 @@ def test_a_call_by_address_returns_and_raises():
     assert through(address, 3.0) == 1.5
     with pytest.raises(ValueError, match="negative"):
         through(address, -1.0)
+
+
+def test_narrow_fields_compute_in_64_bits_and_rows_keep_to_cache_lines():
+    class Counts(Tables):
+        rows = table(in_cache_lines(record(small=np.int32, tiny=np.int8)))
+        plan = table(float)
+        constant = ("plan",)
+
+    original = Counts(rows=2, plan=3)
+    original.rows[1] = 2**31 - 1, -3
+    for twin in original.copies(3):
+        assert numba.njit(lambda counts: counts.rows[1].small * counts.rows[1].tiny)(twin) == -3 * (2**31 - 1)
+        assert (twin.rows.ctypes.data % 64, twin.rows.itemsize) == (0, 64)
+        assert twin.plan is original.plan and not np.shares_memory(twin.rows, original.rows)

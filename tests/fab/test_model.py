@@ -154,3 +154,30 @@ def test_foundry_is_full_scale_and_uses_every_mechanism():
     assert foundry(0.2, seed=1) == foundry(0.2, seed=1) != foundry(0.2, seed=2)
     score = fabgym.evaluate(fab, horizon=24 * 20, warmup=0, replications=1)
     assert score.metrics["throughput"].mean > 0 and score.metrics["queue_time_violations"].mean > 0
+
+
+def sized(groups=1, steps=1, step=lambda number: {}, group=lambda number: {}):
+    route = [{"tool_group": "g0", "time": 1} | step(number) for number in range(1, steps + 1)]
+    tool_groups = {f"g{number}": group(number) for number in range(groups)}
+    return {"tool_groups": tool_groups, "products": {"p": {"route": route, "interarrival": 1e4}}}
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        (sized(groups=2_001), "2,001 tool groups"),
+        (sized(groups=501, group=lambda number: {"location": str(number)}), "501 locations"),
+        (sized(steps=2_001, step=lambda number: {"setup": str(number)}), "4,004,001 pairs of setups"),
+        (
+            sized(steps=502, step=lambda number: {"dedicates": number + 1} if number < 502 else {}),
+            "501 dedic",
+        ),
+        (
+            sized(group=lambda _: {"tools": 200_000, "maintenance": [{"duration": 1, "every": 99}] * 6}),
+            "1,200,000 maintenance plans",
+        ),
+    ],
+)
+def test_a_small_file_that_would_make_huge_tables_is_refused(fields, message):
+    with pytest.raises(fabgym.InputError, match=message):
+        Fab(**fields)

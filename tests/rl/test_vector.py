@@ -9,7 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import fabgym
-from fabgym.core import vector
+from fabgym.core import batch
 from fabgym.fab import Dispatch
 
 
@@ -19,14 +19,33 @@ def walk(envs, steps):
     return [envs.step(space.sample()) for _ in range(steps)]
 
 
-def test_threads_change_nothing(monkeypatch):
-    monkeypatch.setattr(vector, "_THREAD_SECONDS", 1e-12)
-    alone, shared = (gym.make_vec("fabgym/Fab2-v0", 7, threads=threads, horizon=20.0) for threads in (1, 3))
-    vector._pool.cache_clear()
-    expected = [alone.reset(seed=0), *walk(alone, 200)]
-    assert vector._pool.cache_info().currsize == 0
-    assert data_equivalence(expected, [shared.reset(seed=0), *walk(shared, 200)], exact=True)
-    assert vector._pool.cache_info().currsize == 1
+@pytest.fixture
+def eager_threads(monkeypatch):
+    monkeypatch.setattr(batch, "_THREAD_SECONDS", 1e-12)
+
+
+@pytest.mark.parametrize("options", [{"horizon": 20.0}, {"control": "rule", "period": 100, "horizon": 1e3}])
+def test_threads_change_nothing(options, eager_threads):
+    alone, shared = (gym.make_vec("fabgym/Fab2-v0", 37, threads=threads, **options) for threads in (1, 3))
+    expected = [alone.reset(seed=0), *walk(alone, 100)]
+    assert data_equivalence(expected, [shared.reset(seed=0), *walk(shared, 100)], exact=True)
+    assert (len(alone._crew._helpers), len(shared._crew._helpers)) == (0, 2)
+
+
+@fabgym.rule
+def fails_late(lot, group, now):
+    return 1 // int(now < 2_500)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_error_on_any_thread_comes_out_and_a_reset_recovers(seed, eager_threads):
+    options = {"control": "rule", "rules": ["fifo", fails_late], "period": 500, "horizon": 1e4}
+    envs = gym.make_vec("fabgym/Fab2-v0", 8, threads=2, **options)
+    first, _ = envs.reset(seed=seed)
+    with pytest.raises(fabgym.PolicyError, match="fails_late"):
+        for _ in range(10):
+            envs.step(np.arange(8) == 7 - seed)
+    assert np.array_equal(envs.reset(seed=seed)[0], first)
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda envs: pickle.loads(pickle.dumps(envs))])
