@@ -44,7 +44,8 @@ def gantt_chart(model: ToolGroup, visits: Sequence["Visit"], figure: Figure | No
     middles = [first_lanes[tool] + (count - 1) / 2 for tool, count in lanes.items()]
     axes.set_yticks(middles, [literal(tool) for tool in lanes])
     axes.set(xlim=(begin, begin + 1.01 * span), ylim=(height - 0.8, -0.8))
-    axes.set(xlabel=literal(f"time ({model.time_unit})"), title=literal(model.name))
+    axes.set_xlabel(literal(f"time ({model.time_unit})"))
+    axes.set_title(literal(model.name), loc="left", fontweight="bold")
     axes.grid(False, axis="y")
     named = colours if len(colours) <= _MOST_RECIPES_IN_LEGEND else {}
     keys = [Patch(facecolor=shade, label=literal(recipe)) for recipe, shade in named.items()]

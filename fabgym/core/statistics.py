@@ -37,15 +37,15 @@ def estimate(values: ArrayLike) -> Estimate:
     variances of the row means and of the column means are added, with Satterthwaite's degrees of freedom.
     That counts the interaction twice, and so errs on the wide side.
     """
-    from scipy.special import stdtrit
-
-    matrix = np.atleast_2d(np.asarray(values, float))
+    matrix = np.array(values, float, ndmin=2)
+    if matrix.size == 1 and math.isfinite(value := matrix.item()):
+        return Estimate(value, None)
     if not matrix.size or not np.isfinite(matrix).all():
         return Estimate(math.nan, None)
+    from scipy.special import stdtrit
+
     mean = float(matrix.mean())
     margins = [means for means in (matrix.mean(axis=0), matrix.mean(axis=1)) if len(means) > 1]
-    if not margins:
-        return Estimate(mean, None)
     variances = np.array([(means - means[0]).var(ddof=1) / len(means) for means in margins])
     if not variances.any():
         return Estimate(mean, 0.0)

@@ -42,5 +42,5 @@ def _bin_axes(figure: Figure, model: ProbeModel, title: str) -> Axes:
     axes = tidy(figure.subplots())
     axes.set_yticks(range(len(model.bins)), [literal(name) for name in model.bins])
     axes.invert_yaxis()
-    axes.set_title(literal(title), loc="left")
+    axes.set_title(literal(title), loc="left", fontweight="bold")
     return axes

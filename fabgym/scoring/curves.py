@@ -64,6 +64,8 @@ def draw_curves(
             best[1], color="0.3", linestyle="-.", label=literal("best rule, {}: {:.5g}".format(*best))
         )
         values.append(best[1])
+    if target := bounds.target(task.objective.direction):
+        values.append(target.value)
     draw_lines(axes, axes.axhline, bounds, values, first_colour=len(curves))
     tidy(axes).set(xlabel=f"budget used ({task.budget_unit})", ylabel=literal(str(task.objective)))
     axes.set_title(literal(task.name), loc="left", fontweight="bold")
