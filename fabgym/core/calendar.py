@@ -9,6 +9,7 @@ affects only speed. A model with few events at a time keeps them all in `soon`.
 import numpy as np
 
 from fabgym.core.jit import hot, inner
+from fabgym.core.memory import CACHE_LINE, prefetch, row_address
 from fabgym.core.tables import Record, Table, Tables, record, single, table
 
 __all__ = ["Calendar", "add", "clear", "coming", "first", "remove_first", "take_all"]
@@ -137,6 +138,10 @@ def _next_tick(calendar: Calendar) -> None:
         _put(soon[events - earlier], float(np.int64(time).view(np.float64)), code >> _SLOT_BITS)
     agenda.soon, agenda.later = agenda.soon + events, agenda.later - events
     _wipe_bucket(calendar, index)
+    following = _SLOTS * ((index + 2) & (len(calendar.buckets) - 1))
+    for slot in range(following, following + _SLOTS, CACHE_LINE // 8):
+        prefetch(row_address(calendar.bucket_times, slot))
+        prefetch(row_address(calendar.bucket_codes, slot))
 
 
 @hot

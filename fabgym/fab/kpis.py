@@ -113,24 +113,20 @@ def _fab_kpis(state: FabState, window: float) -> dict[str, float]:
 
 
 def _group_kpis(names: list[str], state: FabState, window: float) -> dict[str, dict[str, float]]:
-    now, kpis = state.clock.now, {}
+    now, tally = state.clock.now, state.group_tallies
     queued, busy, down = (_integrals(gauges, now) for gauges in (state.queued, state.busy, state.down))
-    for index, name in enumerate(names):
-        group, tally = state.groups[index], state.group_tallies[index]
-        if group.hold:
-            continue
-        tool_time = group.tools * window
-        kpis[name] = {
-            "utilization": _ratio(busy[index], tool_time),
-            "waiting_time": _ratio(queued[index], tally.arrivals),
-            "queue": _ratio(queued[index], window),
-            "availability": 1 - _ratio(down[index].sum(), tool_time),
-            "setup_share": _ratio(tally.setup_time, tool_time),
-            "queue_time_violations": float(tally.violations),
-            "repair_share": _ratio(down[index, Outage.REPAIR], tool_time),
-            "maintenance_share": _ratio(down[index, Outage.MAINTENANCE], tool_time),
-            "moves": float(tally.moves),
-            "jobs": float(tally.jobs),
-            "setups": float(tally.setups),
-        }
-    return kpis
+    tool_time = state.groups["tools"] * window
+    ratios = {
+        "utilization": (busy, tool_time),
+        "waiting_time": (queued, tally["arrivals"]),
+        "queue": (queued, window),
+        "availability": (tool_time - down.sum(axis=1), tool_time),
+        "setup_share": (tally["setup_time"], tool_time),
+        "queue_time_violations": (tally["violations"], 1),
+        "repair_share": (down[:, Outage.REPAIR], tool_time),
+        "maintenance_share": (down[:, Outage.MAINTENANCE], tool_time),
+        **{count: (tally[count], 1) for count in ("moves", "jobs", "setups")},
+    }
+    rows = np.transpose([part / np.where(whole, whole, np.nan) for part, whole in ratios.values()]).tolist()
+    groups = zip(names, rows, state.groups["hold"], strict=True)
+    return {name: dict(zip(ratios, row, strict=True)) for name, row, is_hold in groups if not is_hold}

@@ -208,6 +208,7 @@ class _Layout:
         return {
             "index": self.groups[name],
             "tools": group.tools,
+            "plans": len(group.maintenance),
             "run_target": group.run_target,
             "load": self.analysis.loads[name],
             "hold": group.hold,
@@ -229,9 +230,7 @@ class _Layout:
         plans: list[dict[str, Any]] = []
         for name, group in self.fab.tool_groups.items():
             for number in range(0 if group.hold else group.tools):
-                tools.append(
-                    {"group": self.groups[name], "first_plan": len(plans), "plans": len(group.maintenance)}
-                )
+                tools.append({"group": self.groups[name], "first_plan": len(plans)})
                 plans += [
                     {
                         "tool": len(tools) - 1,

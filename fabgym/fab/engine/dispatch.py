@@ -5,7 +5,7 @@ import math
 from fabgym.core.jit import hot, inner
 from fabgym.core.tables import Record, Table
 from fabgym.fab.engine.prefetching import fetch_lot
-from fabgym.fab.engine.queues import apply_rule
+from fabgym.fab.engine.queues import apply_rule, next_in_line
 from fabgym.fab.engine.records import NONE
 from fabgym.fab.engine.state import FabState
 from fabgym.fab.engine.tools import can_load_early, changeover_time, setup_time, start_job
@@ -29,11 +29,17 @@ def _excluded(fab: FabState, lot: Record, other: Record) -> bool:
 
 
 @inner
+def _first_claim(fab: FabState, tool: int) -> int:
+    return int(fab.tools[tool].first_lot) if fab.tools[tool].claims else NONE
+
+
+@inner
 def _gather_partners(fab: FabState, group: Record, tool: int, first: int) -> int:
     """List in `members`, in queue order, the lots that could share a batch with `first` and each other."""
     lead = fab.lots[first]
     step = fab.steps[lead.at]
-    count, index = 0, group.first_lot
+    count = 0
+    index, shared, own = next_in_line(fab, group.first_lot, _first_claim(fab, tool))
     while index != NONE:
         lot = fab.lots[index]
         fits = index != first and fab.steps[lot.at].job_type == step.job_type and _may_run(fab, lot, tool)
@@ -44,7 +50,7 @@ def _gather_partners(fab: FabState, group: Record, tool: int, first: int) -> int
         if fits:
             fab.members[count] = index
             count += 1
-        index = lot.after
+        index, shared, own = next_in_line(fab, shared, own)
     return count
 
 
@@ -64,7 +70,8 @@ def _can_start(fab: FabState, group: Record, tool: int, index: int) -> bool:
 @inner
 def _gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> int:
     """List in `candidates` the lots that the tool can start, of the highest priority among them."""
-    count, index, level = 0, group.first_lot, 0
+    count, level = 0, 0
+    index, shared, own = next_in_line(fab, group.first_lot, _first_claim(fab, tool))
     while index != NONE and count < most:
         lot = fab.lots[index]
         if count and lot.level < level:
@@ -72,7 +79,7 @@ def _gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> in
         if not group.selective or _can_start(fab, group, tool, index):
             fetch_lot(fab, index)
             fab.candidates[count], count, level = index, count + 1, lot.level
-        index = lot.after
+        index, shared, own = next_in_line(fab, shared, own)
     return count
 
 

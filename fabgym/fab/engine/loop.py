@@ -74,7 +74,7 @@ def begin(fab: FabState, seed: int) -> None:
         if not plan.by_wafers:
             schedule(fab, plan.first, Event.MAINTENANCE_DUE, index)
     for index, tool in enumerate(fab.tools):
-        tool.job = tool.earlier_job = tool.setup = tool.job_type = NONE
+        tool.job = tool.earlier_job = tool.setup = tool.job_type = tool.first_lot = tool.last_lot = NONE
         tool.run_left = tool.claims = tool.outage = tool.failures = tool.plans_due = 0
         tool.wafers_left = tool.wafers_allowed = 0  # so that its first job looks at its plans
         tool.idle, tool.failed, tool.intake_until = False, False, NONE
@@ -147,7 +147,7 @@ def _dispatch(fab: FabState) -> bool:
     clock.first_pending, group.pending = group.next_pending, False
     tool, first = group.first_idle, group.first_lot
     asks = group.controlled and fab.settings.control == Control.LOT
-    if tool == NONE or first == NONE:
+    if tool == NONE or group.queue == 0:
         return False
     if asks and clock.chosen != NONE:
         tool, first, clock.chosen = clock.tool, clock.chosen, NONE

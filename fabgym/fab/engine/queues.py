@@ -1,4 +1,7 @@
-"""The queue of a tool group, kept in order of priority, then rule, then arrival."""
+"""The queue of a tool group, kept in order of priority, then rule, then arrival.
+
+Lots that are dedicated to a tool wait in a list of that tool's, so that no other tool has to pass over them.
+"""
 
 import math
 
@@ -50,30 +53,40 @@ def _goes_before(lot: Record, other: Record) -> bool:
     return bool(lot.arrival < other.arrival or (lot.arrival == other.arrival and lot.number < other.number))
 
 
+@inner
+def next_in_line(fab: FabState, shared: int, own: int) -> tuple[int, int, int]:
+    """Merge the rest of a group's list with that of a tool's. Gives a lot or NONE, and the new rests."""
+    if own != NONE and (shared == NONE or _goes_before(fab.lots[own], fab.lots[shared])):
+        return own, shared, fab.lots[own].after
+    return shared, NONE if shared == NONE else fab.lots[shared].after, own
+
+
 @hot
-def _insert(fab: FabState, group: Record, index: int) -> None:
+def _insert(fab: FabState, group: Record, owner: Record, index: int) -> None:
+    """Into the list of its owner, which is the group or one of its tools."""
     lot = fab.lots[index]
     lot.rank = apply_rule(fab, fab.terms[group.first_term].rule, lot, group) if group.ranks else 0.0
-    before = group.last_lot
+    before = owner.last_lot
     while before != NONE and _goes_before(lot, fab.lots[before]):
         before = fab.lots[before].before
-    group.first_lot, group.last_lot = link_after(fab.lots, index, before, group.first_lot, group.last_lot)
+    owner.first_lot, owner.last_lot = link_after(fab.lots, index, before, owner.first_lot, owner.last_lot)
 
 
 @inner
-def _claim(fab: FabState, group: Record, lot: Record, by: int) -> None:
-    if lot.tool != NONE:
-        tool = fab.tools[lot.tool]
-        tool.claims += by
-        group.stuck += 0 if tool.idle else by
+def _claim(group: Record, tool: Record, by: int) -> None:
+    tool.claims += by
+    group.stuck += 0 if tool.idle else by
 
 
 @hot
 def enqueue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
-    _insert(fab, group, index)
+    if lot.tool == NONE:
+        _insert(fab, group, group, index)
+    else:
+        _insert(fab, group, fab.tools[lot.tool], index)
+        _claim(group, fab.tools[lot.tool], 1)
     group.queue += 1
-    _claim(fab, group, lot, 1)
     group.work += lot.process_time
     fab.type_queues[fab.steps[lot.at].job_type] += 1
     shift(fab.queued[group.index], 1, fab.clock.now)
@@ -83,9 +96,13 @@ def enqueue(fab: FabState, group: Record, index: int) -> None:
 @hot
 def dequeue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
-    group.first_lot, group.last_lot = unlink(fab.lots, index, group.first_lot, group.last_lot)
+    if lot.tool == NONE:
+        group.first_lot, group.last_lot = unlink(fab.lots, index, group.first_lot, group.last_lot)
+    else:
+        tool = fab.tools[lot.tool]
+        tool.first_lot, tool.last_lot = unlink(fab.lots, index, tool.first_lot, tool.last_lot)
+        _claim(group, tool, -1)
     group.queue -= 1
-    _claim(fab, group, lot, -1)
     group.work = group.work - lot.process_time if group.queue else 0.0  # so that rounding can't build up
     fab.type_queues[fab.steps[lot.at].job_type] -= 1
     shift(fab.queued[group.index], -1, fab.clock.now)
@@ -96,9 +113,16 @@ def reorder(fab: FabState, group: Record) -> None:
     """Sort the queue again, after the group's rule has changed."""
     rule = fab.rules[fab.terms[group.first_term].rule]
     group.settled, group.ranks = rule.settled, rule.settled and not rule.by_arrival
-    index = group.first_lot
-    group.first_lot = group.last_lot = NONE
+    _sort(fab, group, group)
+    for tool in range(group.first_tool, group.first_tool + group.tools * group.particular):
+        _sort(fab, group, fab.tools[tool])
+
+
+@inner
+def _sort(fab: FabState, group: Record, owner: Record) -> None:
+    index = owner.first_lot
+    owner.first_lot = owner.last_lot = NONE
     while index != NONE:
         following = fab.lots[index].after
-        _insert(fab, group, index)
+        _insert(fab, group, owner, index)
         index = following

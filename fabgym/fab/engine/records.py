@@ -131,7 +131,7 @@ GROUP_VIEW = record(**_GROUP_VIEW)
 GROUP = in_cache_lines(
     record(
         **_GROUP_VIEW,
-        first_lot=small,
+        first_lot=small,  # its waiting lots, but for those that are dedicated to a tool
         last_lot=small,
         first_idle=small,  # its idle tools, longest idle first
         last_idle=small,
@@ -148,6 +148,7 @@ GROUP = in_cache_lines(
         settled=bool,  # whether its queue is in the order of its rule
         ranks=bool,  # whether that order differs from the order of arrival
         first_tool=small,
+        plans=small,  # of each tool
         first_term=small,
         terms=small,
         place=small,  # its row and column in the transports
@@ -172,7 +173,7 @@ TOOL = in_cache_lines(
         setup=small,
         job_type=small,
         run_left=small,
-        claims=small,  # waiting lots that are dedicated to it
+        claims=small,  # waiting lots that are dedicated to it, which are in a queue of its own
         plans_due=small,
         wafers_left=small,  # before its plans need to be looked at, out of `wafers_allowed`
         idle=bool,
@@ -180,14 +181,15 @@ TOOL = in_cache_lines(
         outage=np.int8,
         wafers_allowed=small,
         first_plan=small,
-        plans=small,
+        first_lot=small,
+        last_lot=small,
         outage_law=small,
+        failures=np.uint32,
         down_since=float,
         up_at=float,
         outage_drawn=float,
         failure_drawn=float,
         key=int,
-        failures=int,
     )
 )
 

@@ -55,6 +55,14 @@ def _redraw(fab: FabState, time: float, event: int, subject: int, key: int) -> f
     return float(fab.tools[subject].intake_until) if event == Event.INTAKE_FREE else time
 
 
+@inner
+def _redraw_queue(fab: FabState, waiting: int) -> None:
+    while waiting != NONE:
+        lot = fab.lots[waiting]
+        draw_process_time(lot, fab.steps[lot.at])
+        waiting = lot.after
+
+
 @kernel
 def reseed(fab: FabState, seed: int) -> None:
     clock = fab.clock
@@ -62,11 +70,9 @@ def reseed(fab: FabState, seed: int) -> None:
     for lot in fab.lots:
         lot.key = 0 if lot.at == NONE else stream(seed, Stream.LOT, lot.identity)
     for group in fab.groups:
-        waiting = group.first_lot
-        while waiting != NONE:
-            draw_process_time(fab.lots[waiting], fab.steps[fab.lots[waiting].at])
-            waiting = fab.lots[waiting].after
+        _redraw_queue(fab, group.first_lot)
     for index, tool in enumerate(fab.tools):
+        _redraw_queue(fab, tool.first_lot)
         tool.key = stream(seed, Stream.FAILURE, index)
         if tool.outage != Outage.UP:  # first, since the tool's jobs wait for it
             key = stream(seed, Stream.REDRAW, -1 - index)

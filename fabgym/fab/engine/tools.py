@@ -176,7 +176,7 @@ def fall_due(fab: FabState, row: int) -> int:
 def book_wafers(fab: FabState, tool: Record) -> None:
     """Charge a tool's wafers to its plans, and allow as many more as bring the next of them due."""
     allowed = _MOST_WAFERS
-    for row in range(tool.first_plan, tool.first_plan + tool.plans):
+    for row in range(tool.first_plan, tool.first_plan + fab.groups[tool.group].plans):
         plan = fab.plans[row]
         if plan.by_wafers and plan.due == 0:
             plan.left -= tool.wafers_allowed - tool.wafers_left
@@ -187,7 +187,7 @@ def book_wafers(fab: FabState, tool: Record) -> None:
 @inner
 def _fall_due_by_wafers(fab: FabState, tool: Record) -> None:
     book_wafers(fab, tool)
-    for row in range(tool.first_plan, tool.first_plan + tool.plans):
+    for row in range(tool.first_plan, tool.first_plan + fab.groups[tool.group].plans):
         plan = fab.plans[row]
         if plan.by_wafers and plan.left <= 0 and plan.due == 0:
             plan.due, tool.plans_due = 1, tool.plans_due + 1
