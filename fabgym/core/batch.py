@@ -170,10 +170,12 @@ class Crew:
                     helper.result()
                 finished = _is_finished(batch)
         except BaseException:
-            self._dismiss_helpers()  # they write to the observations
+            self._in_use = observations  # until the helpers have gone, even after a second Ctrl-C
+            self._divide(1)
             raise
 
     def _divide(self, threads: int) -> None:
+        """Make new shares, with nothing left in them to claim."""
         self._dismiss_helpers()
         batch, ends = self._batch, np.arange(1, threads + 1) * len(self._batch.states) // threads
         batch.shares, batch.unfinished = np.zeros(threads, _COUNTER), np.zeros(1, _COUNTER)

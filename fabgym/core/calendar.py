@@ -16,9 +16,10 @@ __all__ = ["Calendar", "add", "clear", "coming", "first", "remove_first", "take_
 
 LOOK_AHEAD = 6  # events that `coming` can usually tell
 _FEW = 64
-_MOST_LISTED = 255
+_MOST_LISTED = 255  # in `soon`, if there are few
 _SLOT_BITS = 4
 _SLOTS = 1 << _SLOT_BITS  # of a bucket
+_SLOTS_A_LINE = CACHE_LINE // np.dtype(int).itemsize
 _EVENTS_A_TICK = 9
 _LAST_TICK = 2.0**52
 _NEVER = np.iinfo(np.int64).max - 1
@@ -77,6 +78,8 @@ def clear(calendar: Calendar, now: float, end: float, end_code: int) -> None:
     _put(calendar.heap[0], end, end_code)
     for index in range(len(calendar.buckets)):
         _wipe_bucket(calendar, index)
+        for slot in range(_SLOTS):
+            calendar.bucket_codes[index, slot] = 0
 
 
 @inner
@@ -139,7 +142,7 @@ def _next_tick(calendar: Calendar) -> None:
     agenda.soon, agenda.later = agenda.soon + events, agenda.later - events
     _wipe_bucket(calendar, index)
     following = _SLOTS * ((index + 2) & (len(calendar.buckets) - 1))
-    for slot in range(following, following + _SLOTS, CACHE_LINE // 8):
+    for slot in range(following, following + _SLOTS, _SLOTS_A_LINE):
         prefetch(row_address(calendar.bucket_times, slot))
         prefetch(row_address(calendar.bucket_codes, slot))
 

@@ -137,6 +137,6 @@ def _padded(size: int) -> int:
 def _lines(size: int) -> NDArray[np.uint8]:
     """Zeroed memory that begins with a cache line. Where it is large, numpy asks for huge pages."""
     memory = np.empty(size + 2 * CACHE_LINE, np.uint8)
-    memory.fill(0)
+    memory.fill(0)  # `zeros` would not ask
     start = -memory.ctypes.data % (2 * CACHE_LINE)  # processors fetch lines in pairs
     return memory[start : start + size]

@@ -95,8 +95,8 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         if restarting:
             self._order_starts(ended)
         observations = self._take_turns()
-        rewards, self.work, flags = batch.rewards.copy(), batch.work.copy(), batch.flags.copy()
-        terminated, truncated, masked = flags[0], flags[1], flags[2]
+        rewards, self.work = batch.rewards.copy(), batch.work.copy()
+        terminated, truncated, masked = batch.flags.copy()
         if restarting:
             rewards[ended] = 0.0
         ended, final = terminated | truncated, {}

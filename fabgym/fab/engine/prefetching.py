@@ -35,6 +35,7 @@ def fetch_ahead(fab: FabState) -> None:
 
 @hot
 def fetch_lot(fab: FabState, index: int) -> None:
+    """All but its last line, which holds what is seldom needed."""
     for line in range(3):
         prefetch(row_address(fab.lots, index) + line * CACHE_LINE)
 
