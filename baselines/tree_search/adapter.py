@@ -11,8 +11,6 @@ if TYPE_CHECKING:
     from optuna import Study, Trial
     from optuna.samplers import BaseSampler
 
-__all__ = ["OptunaAgent"]
-
 
 class OptunaAgent(Agent):
     """Searches a task's parameters with any Optuna sampler, and returns the best trial's policy.

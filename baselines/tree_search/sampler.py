@@ -24,8 +24,6 @@ from .features import Group, Range, param_at
 from .priorities import draw
 from .regions import Leaf, allocate, grow_leaves
 
-__all__ = ["DecisionTreeSampler"]
-
 
 class DecisionTreeSampler(BaseSampler):
     """Searches for dispatching weights in the best leaves of a regression tree.

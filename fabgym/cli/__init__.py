@@ -9,8 +9,6 @@ import warnings
 from fabgym.cli.commands import app
 from fabgym.core.errors import FabgymError, FabgymWarning
 
-__all__ = ["main"]
-
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # names come in any script, whatever the locale

@@ -16,8 +16,6 @@ from fabgym.core.streams import derive_seed
 from fabgym.core.task import Policy, Task
 from fabgym.core.vector import VectorEnv
 
-__all__ = ["Agent", "Budget", "Parameter", "Search", "Simulator"]
-
 
 class Budget:
     """Simulation work that an agent may still spend."""

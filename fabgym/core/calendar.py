@@ -12,8 +12,6 @@ from fabgym.core.jit import hot, inner
 from fabgym.core.memory import CACHE_LINE, prefetch, row_address
 from fabgym.core.tables import Record, Table, Tables, record, single, table
 
-__all__ = ["Calendar", "add", "clear", "coming", "first", "remove_first", "take_all"]
-
 LOOK_AHEAD = 6  # events that `coming` can usually tell
 _FEW = 64
 _MOST_LISTED = 255  # in `soon`, if there are few

@@ -12,22 +12,6 @@ from fabgym.core.schema import Count, Number, Schema
 from fabgym.core.streams import exponential, normal, substream, uniform
 from fabgym.core.tables import Record, record
 
-__all__ = [
-    "LAW",
-    "Constant",
-    "Distribution",
-    "Duration",
-    "Erlang",
-    "Exponential",
-    "Gamma",
-    "Lognormal",
-    "Triangular",
-    "Uniform",
-    "draw",
-    "draw_beyond",
-    "sample",
-]
-
 _LONGEST = 1e15
 _MOST_PHASES = 8  # beyond this, an Erlang time is drawn faster as a gamma time
 _MOST_REJECTIONS = 100_000

@@ -24,8 +24,6 @@ from fabgym.core.task import Policy
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["CompiledEnv", "Episode", "Snapshot", "Status", "blame", "play"]
-
 
 class Status(IntEnum):
     DECIDING = 0

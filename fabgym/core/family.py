@@ -10,8 +10,6 @@ from fabgym.core.errors import InputError, unknown
 from fabgym.core.schema import Model, PlainPolicy
 from fabgym.core.task import Task
 
-__all__ = ["Family", "TaskEntry", "find_model", "is_path"]
-
 M = TypeVar("M", bound=Model)
 
 

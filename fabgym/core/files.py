@@ -16,8 +16,6 @@ from typing import Any
 
 from fabgym.core.errors import FabgymWarning, InputError
 
-__all__ = ["read_bytes", "read_text", "read_toml", "to_json", "write_json", "writing"]
-
 MOST_BYTES = 200_000_000
 ENCODING_VARIABLE = "FABGYM_ENCODING"
 

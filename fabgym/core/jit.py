@@ -13,7 +13,7 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import intrinsic, register_jitable
 
-__all__ = ["address_of", "caller", "hot", "inner", "kernel"]
+__all__ = ["inner", "kernel"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 

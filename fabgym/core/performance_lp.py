@@ -17,8 +17,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from fabgym.core.lp import linprog
 
-__all__ = ["MOST_LP_BUFFERS", "Drift", "PerformanceLP", "Side"]
-
 Side: TypeAlias = Literal["lower", "upper"]
 
 MOST_LP_BUFFERS = 120  # the time grows as about the fourth power

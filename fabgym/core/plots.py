@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 
 from fabgym.core.files import writing
 
-__all__ = ["colour", "literal", "new_figure", "pixels", "save", "tidy"]
-
 
 def new_figure(width: float, height: float, dpi: int = 130) -> Figure:
     """A figure, sized in inches, that leaves pyplot and the user's backend alone."""

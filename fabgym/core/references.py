@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-__all__ = ["Bounds", "Reference"]
-
 
 @dataclass(frozen=True)
 class Reference:

@@ -11,8 +11,6 @@ from pathlib import Path
 from fabgym.core.errors import InputError
 from fabgym.core.files import read_text, writing
 
-__all__ = ["Row", "Sheet", "read_sheet", "write_sheet"]
-
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 20
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

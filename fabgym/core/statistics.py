@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-__all__ = ["Estimate", "estimate"]
-
 _UPPER_QUANTILE = 0.975
 
 

@@ -11,8 +11,6 @@ from fabgym.core.errors import InputError, unknown
 from fabgym.core.references import Bounds
 from fabgym.core.schema import Model
 
-__all__ = ["Objective", "Outcome", "Policy", "Task"]
-
 Policy: TypeAlias = Callable[[Any, dict[str, Any]], Any]
 """`(observation, info) -> action`. One that is a `PlainPolicy` too can be stored."""
 

@@ -15,8 +15,6 @@ from fabgym.core.errors import PolicyError, unknown
 from fabgym.fab.dispatching_rule import WHOLE, Rule, RuleFunction, fields_read
 from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW
 
-__all__ = ["rule"]
-
 _COLOURS = re.compile(r"\x1b\[[0-9;]*m")
 
 

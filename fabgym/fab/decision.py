@@ -11,8 +11,6 @@ from fabgym.core.errors import PolicyError
 from fabgym.core.tables import Record
 from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW
 
-__all__ = ["Decision"]
-
 
 @dataclass(slots=True, repr=False)
 class Decision:

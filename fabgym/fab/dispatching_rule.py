@@ -13,8 +13,6 @@ from fabgym.core.jit import address_of
 from fabgym.fab.decision import Decision
 from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW, NEXT_FIELDS, SETTLED_FIELDS, TOOL_FIELDS
 
-__all__ = ["Rule"]
-
 RuleFunction: TypeAlias = Callable[[Any, Any, float], Any]
 
 _SIGNATURE = float64(from_dtype(LOT_VIEW), from_dtype(GROUP_VIEW), float64)

@@ -35,7 +35,6 @@ from fabgym.fab.weights import usual_rules, weighted_sums
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["FabEnv"]
 
 _CONTROLS = {"lot": Control.LOT, "rule": Control.RULE, "weights": Control.WEIGHTS}
 _MOST_SLOTS = 4096

@@ -23,8 +23,6 @@ from fabgym.fab.model import (
     WipLot,
 )
 
-__all__ = ["foundry"]
-
 _DAY = 24.0
 _LOTS_A_DAY = 56
 _LAYERS = {"logic": 36, "memory": 34, "sensor": 37}  # of 14 steps each

@@ -9,21 +9,6 @@ from fabgym.core.distributions import Distribution, Duration
 from fabgym.core.schema import Count, Integer, Model, Name, Positive, Probability, Schema
 from fabgym.fab.checks import ANY_SETUP, MOST_LISTED_LOTS, MOST_PRODUCTS, check
 
-__all__ = [
-    "Batch",
-    "Conwip",
-    "Fab",
-    "ListedRelease",
-    "Maintenance",
-    "Product",
-    "QueueTimeLimit",
-    "Rework",
-    "Step",
-    "ToolGroup",
-    "WipLot",
-    "Workload",
-]
-
 _Few = Annotated[Count, Field(le=10_000)]
 _BILLION = 10**9  # the engine keeps these in 32 bits
 

@@ -13,8 +13,6 @@ from fabgym.fab.dispatching_rule import Rule
 from fabgym.fab.model import Fab
 from fabgym.fab.rules import built_in
 
-__all__ = ["Dispatch"]
-
 Terms: TypeAlias = tuple[tuple[Rule, float], ...]
 
 

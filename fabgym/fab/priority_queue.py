@@ -10,8 +10,6 @@ from dataclasses import dataclass
 from fabgym.core.errors import InputError
 from fabgym.fab.model import Fab, Step, ToolGroup
 
-__all__ = ["approximate_waits"]
-
 
 @dataclass(frozen=True)
 class Traffic:

@@ -9,8 +9,6 @@ from fabgym.core.jit import kernel
 from fabgym.core.tables import Record
 from fabgym.fab.dispatching_rule import Rule, RuleFunction
 
-__all__ = ["RULES"]
-
 RULES: dict[str, Rule] = {}
 
 _ATC_LOOK_AHEAD = 2.0

@@ -12,8 +12,6 @@ from fabgym.core.schema import Number, PlainPolicy, Positive
 from fabgym.fab.engine.observation import feature_names
 from fabgym.fab.rules import RULES
 
-__all__ = ["RuleTable"]
-
 _WIP, _QUEUE, _DOWN, _NEXT_DOWN = map(
     feature_names(0, "ab").index, ("fab.wip", "fab.bottleneck_queue", "a.down", "b.down")
 )

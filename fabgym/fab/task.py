@@ -31,7 +31,6 @@ from fabgym.fab.weights import dispatch_with, weighted_sums
 if TYPE_CHECKING:
     from fabgym.fab.reference import PlainRun
 
-__all__ = ["FabTask"]
 
 OWN_RANKING = "default"
 _ENGINES = ("compiled", "simpy")

@@ -10,8 +10,6 @@ from fabgym.core.task import Objective, find_objective
 from fabgym.mdp.model import MDP
 from fabgym.mdp.policies import ControlTable, myopic
 
-__all__ = ["Solution", "solve"]
-
 Floats = NDArray[np.float64]
 
 DISCOUNTED, AVERAGE = Objective("discounted_cost"), Objective("average_cost")

@@ -17,7 +17,6 @@ from fabgym.mdp.model import MDP, read_model
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["MDPEnv", "RandomMDPEnv"]
 
 _AVERAGE_HORIZON = 1_000
 

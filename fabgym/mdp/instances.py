@@ -10,8 +10,6 @@ from fabgym.core.sheets import read_sheet
 from fabgym.core.streams import derive_seed
 from fabgym.mdp.model import MDP, MOST_PROBABILITIES
 
-__all__ = ["random_mdp", "replacement"]
-
 INSTANCE = 4  # of the task: the first whose cheapest controls are not the optimal ones
 
 _HOWARD = Path(__file__).parent / "models" / "howard.csv"

@@ -14,8 +14,6 @@ from fabgym.core.errors import InputError
 from fabgym.core.files import named_after, read_bytes, read_toml
 from fabgym.core.schema import Model, Number
 
-__all__ = ["MDP"]
-
 MOST_PROBABILITIES = 25_000_000  # states × controls × states
 MOST_CONTROLS = 10_000
 _MOST_BYTES = 10 * MOST_PROBABILITIES + 10**8

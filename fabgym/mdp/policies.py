@@ -10,8 +10,6 @@ from fabgym.core.errors import PolicyError
 from fabgym.core.schema import Integer, PlainPolicy
 from fabgym.mdp.model import MDP
 
-__all__ = ["ControlTable"]
-
 
 class ControlTable(PlainPolicy):
     """One control for each state."""

@@ -16,8 +16,6 @@ from fabgym.mdp.bounds import DISCOUNTED
 from fabgym.mdp.model import MDP
 from fabgym.mdp.policies import ControlTable, fitted
 
-__all__ = ["MDPSimulator"]
-
 _SLICE = 10_000_000  # steps between returns to Python, and so the longest horizon
 
 

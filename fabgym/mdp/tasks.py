@@ -23,8 +23,6 @@ from fabgym.mdp.model import MDP, read_model
 from fabgym.mdp.policies import ControlTable, fitted, myopic
 from fabgym.mdp.simulator import MDPSimulator
 
-__all__ = ["MDPTask"]
-
 _QUESTIONS = 2_000  # that a policy given as code is asked, over all states
 _RANDOMISED = "It gave several controls for one state, so the score is estimated from how often it gave each."
 

@@ -25,8 +25,6 @@ from fabgym.scoring.ranking import Run, rank
 from fabgym.scoring.report import Report
 from fabgym.scoring.store import Store
 
-__all__ = ["benchmark"]
-
 Progress: TypeAlias = Callable[[int, int], None]
 
 

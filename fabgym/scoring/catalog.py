@@ -13,8 +13,6 @@ from fabgym.core.schema import Model
 from fabgym.core.task import Task
 from fabgym.registry import FAMILIES
 
-__all__ = ["load_model", "load_task"]
-
 TaskLike: TypeAlias = Task | Model | str | os.PathLike[str]
 
 

@@ -18,8 +18,6 @@ from fabgym.scoring.catalog import TaskLike, load_task
 from fabgym.scoring.entrants import entrant
 from fabgym.scoring.parallel import run_all
 
-__all__ = ["Score", "evaluate"]
-
 Curve: TypeAlias = tuple[tuple[float, float], ...]  # of learning: the budget used, and the score by then
 
 

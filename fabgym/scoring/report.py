@@ -23,8 +23,6 @@ from fabgym.core.task import Task
 from fabgym.scoring.curves import save_curves
 from fabgym.scoring.ranking import Row
 
-__all__ = ["Report"]
-
 FORMAT_VERSION = 1
 
 

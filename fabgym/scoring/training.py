@@ -15,8 +15,6 @@ from fabgym.scoring.entrants import entrant
 from fabgym.scoring.evaluation import Curve, Score
 from fabgym.scoring.plain import policy_data
 
-__all__ = ["Training", "train"]
-
 
 @dataclass(frozen=True, repr=False)
 class Training:
