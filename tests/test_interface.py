@@ -11,19 +11,15 @@ import fabgym_baselines
 from fabgym.cli.commands import app
 from fabgym.scoring.listing import listing
 
-PRIVATE = ("fabgym.__main__", "fabgym.fab.reference", "fabgym.fab.smt2020", "fabgym_baselines.rl.")
+SKIPPED = ("fabgym.__main__", "fabgym_baselines.rl.")  # the one would run, and the others need torch
 
 
 def interface():
     for package in (fabgym, fabgym_baselines):
-        members = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
-        for module in (
-            package.__name__,
-            *(each.name for each in members if not each.name.startswith(PRIVATE)),
-        ):
-            yield from (
-                f"{module}.{name}" for name in vars(importlib.import_module(module)).get("__all__", ())
-            )
+        members = [each.name for each in pkgutil.walk_packages(package.__path__, f"{package.__name__}.")]
+        for module in (package.__name__, *(name for name in members if not name.startswith(SKIPPED))):
+            names = vars(importlib.import_module(module)).get("__all__", ())
+            yield from (f"{module}.{name}" for name in names)
     for kind, entries in listing().items():
         yield from (f"{kind}: {entry['name']}" for entry in entries)
     for name, command in typer.main.get_command(app).commands.items():

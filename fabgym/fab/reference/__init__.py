@@ -3,6 +3,4 @@
 It shares the model, the rules and the random streams with the engine, and none of its logic.
 """
 
-from fabgym.fab.reference.run import PlainRun
-
-__all__ = ["PlainRun"]
+from fabgym.fab.reference.run import PlainRun as PlainRun
