@@ -38,6 +38,14 @@ def prefetch(_: Any, address: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def read_float(_: Any, address: Any) -> Any:
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(builder.inttoptr(values[0], ir.DoubleType().as_pointer()), typ=ir.DoubleType())
+
+    return types.float64(types.int64), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def copy_bytes(_: Any, target: Any, source: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, values: Any) -> None:
         pointers = (builder.inttoptr(address, cgutils.voidptr_t) for address in values[:2])

@@ -11,7 +11,7 @@ from numba import float64, from_dtype
 
 from fabgym.core.jit import address_of
 from fabgym.fab.decision import Decision
-from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW, NEXT_FIELDS, SETTLED_FIELDS, TOOL_FIELDS
+from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW, NEXT_FIELDS, NONE, SETTLED_FIELDS, TOOL_FIELDS
 
 RuleFunction: TypeAlias = Callable[[Any, Any, float], Any]
 
@@ -71,10 +71,31 @@ class Rule:
         return lot <= SETTLED_FIELDS and group <= _SETTLED_GROUP_FIELDS and not now
 
     @functools.cached_property
-    def record(self) -> tuple[int, bool, bool, bool, bool, bool]:
+    def record(self) -> tuple[int, int, bool, bool, bool, bool, bool, bool]:
         """Its row in the engine, which fills in only the fields that the rule reads."""
         reads_tool, reads_next = self.reads(*TOOL_FIELDS), self.reads(*NEXT_FIELDS)
-        return self.address, self.settled, self.by_arrival, reads_tool, reads_next, self.scaled
+        field = _time_returned(self.function)
+        offset = (LOT_VIEW.fields or {})[field][1] if field else NONE
+        by_setup = field in ("setup_time", "changeover_time") and not self.scaled
+        return (
+            self.address,
+            offset,
+            self.settled,
+            self.by_arrival,
+            by_setup,
+            reads_tool,
+            reads_next,
+            self.scaled,
+        )
+
+
+def _time_returned(function: RuleFunction) -> str | None:
+    """The name of the field, if all that a function does is to return one of the lot's floats."""
+    code = function.__code__
+    match [(each.opname, each.argval) for each in dis.get_instructions(code) if each.opname != "RESUME"]:
+        case [(load, lot), ("LOAD_ATTR", str(field)), ("RETURN_VALUE", _)] if load.startswith("LOAD_FAST"):
+            return field if lot == code.co_varnames[0] and LOT_VIEW[field].kind == "f" else None
+    return None
 
 
 def fields_read(function: RuleFunction) -> list[set[str]]:

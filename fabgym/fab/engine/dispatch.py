@@ -3,6 +3,7 @@
 import math
 
 from fabgym.core.jit import hot, inner
+from fabgym.core.memory import read_float, row_address
 from fabgym.core.tables import Record, Table
 from fabgym.fab.engine.prefetching import fetch_lot
 from fabgym.fab.engine.queues import apply_rule, next_in_line
@@ -122,8 +123,11 @@ def _score(fab: FabState, group: Record, tool: Record, lots: Table, count: int) 
     """Give each lot a score, least first: its rule's value, or a weighted sum of values scaled to [0, 1]."""
     reads_tool = reads_next = False
     for row in range(group.first_term, group.first_term + group.terms):
-        rule = fab.rules[fab.terms[row].rule]
-        reads_tool, reads_next = reads_tool | rule.reads_tool, reads_next | rule.reads_next
+        rule, counts = fab.rules[fab.terms[row].rule], _counts(fab, group, fab.terms[row])
+        reads_tool, reads_next = (
+            reads_tool | (counts & rule.reads_tool),
+            reads_next | (counts & rule.reads_next),
+        )
     for place in range(count):
         lot = fab.lots[lots[place]]
         fab.scores[place] = 0.0
@@ -132,25 +136,32 @@ def _score(fab: FabState, group: Record, tool: Record, lots: Table, count: int) 
         if reads_next:
             look_ahead(fab, lot)
     for row in range(group.first_term, group.first_term + group.terms):
-        term = fab.terms[row]
-        if term.weight == 0.0:
-            continue
-        for place in range(count):
-            fab.keys[place] = apply_rule(fab, term.rule, fab.lots[lots[place]], group)
-        is_scaled = fab.rules[term.rule].scaled or group.terms == 1
-        _add_term(fab.scores, fab.keys, count, term.weight, is_scaled)
+        if _counts(fab, group, fab.terms[row]):
+            _add_term(fab, group, fab.terms[row], lots, count)
 
 
 @inner
-def _add_term(scores: Table, values: Table, count: int, weight: float, is_scaled: bool) -> None:
-    least, most = math.inf, -math.inf
-    for place in range(count):
-        values[place] = value = min(max(values[place], -_LARGEST), _LARGEST)
+def _counts(fab: FabState, group: Record, term: Record) -> bool:
+    return bool(term.weight != 0.0 and (group.setups > 0 or not fab.rules[term.rule].by_setup))
+
+
+@inner
+def _add_term(fab: FabState, group: Record, term: Record, lots: Table, count: int) -> None:
+    rule, values, least, most = fab.rules[term.rule], fab.keys, math.inf, -math.inf
+    for place in range(count if rule.field == NONE else 0):
+        values[place] = apply_rule(fab, term.rule, fab.lots[lots[place]], group)
+    for place in range(count):  # reading a field is several times as fast as a call
+        value = (
+            values[place]
+            if rule.field == NONE
+            else read_float(row_address(fab.lots, lots[place]) + rule.field)
+        )
+        values[place] = value = min(max(value, -_LARGEST), _LARGEST)
         least, most = min(least, value), max(most, value)
-    if is_scaled:
+    if rule.scaled or group.terms == 1:
         least, most = 0.0, 1.0
     for place in range(count if most > least else 0):
-        scores[place] += weight * ((values[place] - least) / (most - least))
+        fab.scores[place] += term.weight * ((values[place] - least) / (most - least))
 
 
 @inner

@@ -246,7 +246,16 @@ PRODUCT = record(
 LISTED = record(
     time=float, product=int, step=int, due=float
 )  # step NONE is a release, due NaN is by allowance
-RULE = record(address=int, settled=bool, by_arrival=bool, reads_tool=bool, reads_next=bool, scaled=bool)
+RULE = record(
+    address=int,
+    field=int,  # where in a lot its value stands, if it only returns a time of the lot's; or else NONE
+    settled=bool,
+    by_arrival=bool,
+    by_setup=bool,  # whether it tells lots apart by their setups alone
+    reads_tool=bool,
+    reads_next=bool,
+    scaled=bool,
+)
 TERM = record(rule=int, weight=float)
 
 # A level and its integral over time, which is `area + level * now`.
