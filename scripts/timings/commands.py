@@ -32,11 +32,13 @@ def seconds_to_stop(arguments: str, after: float = 8.0) -> float:
 
 
 def main() -> None:
-    small, long = "simulate fab2 --horizon 1000", "simulate fab2 --horizon 1500000 --replications 8 --jobs"
+    small = "simulate fab2 --horizon 1000"
     report("fabgym --help", f"{seconds('--help', 3):.2f} s", "0.5 at most")
     report("A small simulate, once compiled", f"{seconds(small, 3):.2f} s", "3 at most")
     report("fabgym benchmark fab2", f"{seconds('benchmark fab2'):.0f} s", "60 at most")
-    report("Two jobs / one", f"{seconds(f'{long} 1') / seconds(f'{long} 2'):.2f} x", "1.7")
+    for horizon in (1_500_000, 6_000_000):  # starting a worker weighs on the shorter
+        one, two = (seconds(f"simulate fab2 --horizon {horizon} --replications 8 --jobs {n}") for n in (1, 2))
+        report(f"Two jobs / one, where one takes {one:.0f} s", f"{one / two:.2f} x", "1.7")
     stop = seconds_to_stop("simulate foundry --horizon 1000000")
     report("From Ctrl-C to the end of a long simulate", f"{stop:.2f} s", "1 at most")
     with tempfile.TemporaryDirectory() as cache:
