@@ -85,7 +85,8 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
         self._put_action(action)
         reward, masked, self.work = 0.0, False, 0.0
         if self._status == _DECIDING:  # an episode that has ended stays as it is
-            reward, masked = self._take_turn(_entry_point(self._step, type(self._state)))
+            state_type: Any = type(self._state)
+            reward, masked = self._take_turn(_entry_point(self._step, state_type))
         terminated, truncated = self._status == _TERMINATED, self._status == _TRUNCATED
         return self._state.observation.copy(), reward, terminated, truncated, self._full_info(masked)
 
@@ -192,12 +193,10 @@ _DECIDING, _TERMINATED, _TRUNCATED, _PAUSED = map(int, Status)  # plain ints com
 _WHOLE_NUMBERS = (int, np.integer)
 
 
-def _compile_step(step: Any, state_type: type[Episode]) -> Any:
+@functools.cache
+def _entry_point(step: Any, state_type: Any) -> Any:
     """Calling a kernel this way saves numba's look at the arguments, which takes as long as a step."""
     return step.compile((state_type._numba_type_,))
-
-
-_entry_point: Callable[[Any, type[Episode]], Any] = functools.cache(_compile_step)
 
 
 def _as_member(action: Any, space: gym.Space[Any]) -> NDArray[Any]:

@@ -75,7 +75,7 @@ class Rule:
         """Its row in the engine, which fills in only the fields that the rule reads."""
         reads_tool, reads_next = self.reads(*TOOL_FIELDS), self.reads(*NEXT_FIELDS)
         field = _time_returned(self.function)
-        offset = (LOT_VIEW.fields or {})[field][1] if field else NONE
+        offset = LOT_VIEW.fields[field][1] if field and LOT_VIEW.fields else NONE
         by_setup = field in ("setup_time", "changeover_time") and not self.scaled
         return (
             self.address,

@@ -116,7 +116,7 @@ def _group_kpis(names: list[str], state: FabState, window: float) -> dict[str, d
     now, tally = state.clock.now, state.group_tallies
     queued, busy, down = (_integrals(gauges, now) for gauges in (state.queued, state.busy, state.down))
     tool_time = state.groups["tools"] * window
-    ratios = {
+    ratios: dict[str, tuple[Any, Any]] = {
         "utilization": (busy, tool_time),
         "waiting_time": (queued, tally["arrivals"]),
         "queue": (queued, window),
