@@ -5,21 +5,22 @@ from typing import TYPE_CHECKING, Any
 
 from fabgym.core.errors import BudgetError, FabgymError, FabgymWarning, InputError, PolicyError
 from fabgym.registry import FAMILIES, register_environments
+from fabgym.version import VERSION
 
 if TYPE_CHECKING:
     from fabgym.core.agent import Agent, Parameter, Search, Simulator
+    from fabgym.core.maths.statistics import Estimate
     from fabgym.core.neural import NeuralPolicy
     from fabgym.core.references import Bounds, Reference
-    from fabgym.core.statistics import Estimate
     from fabgym.core.task import Policy, Task
-    from fabgym.fab.custom import rule
+    from fabgym.fab.policies.decorator import rule
     from fabgym.scoring.benchmark import benchmark
     from fabgym.scoring.catalog import load_model, load_task
     from fabgym.scoring.evaluation import Score, evaluate
     from fabgym.scoring.report import Report
     from fabgym.scoring.training import Training, train
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Agent",
     "Bounds",
@@ -52,9 +53,9 @@ _LAZY = {
     "core.agent": ("Agent", "Parameter", "Search", "Simulator"),
     "core.neural": ("NeuralPolicy",),
     "core.references": ("Bounds", "Reference"),
-    "core.statistics": ("Estimate",),
+    "core.maths.statistics": ("Estimate",),
     "core.task": ("Policy", "Task"),
-    "fab.custom": ("rule",),
+    "fab.policies.decorator": ("rule",),
     "scoring.benchmark": ("benchmark",),
     "scoring.catalog": ("load_model", "load_task"),
     "scoring.evaluation": ("Score", "evaluate"),

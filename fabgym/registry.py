@@ -9,14 +9,14 @@ FAMILIES = ("fab", "network", "cluster", "mdp", "probe")
 
 # Environment id: its class, and its built-in model.
 ENVIRONMENTS: dict[str, tuple[str, str | None]] = {
-    "Fab-v0": ("fab.env:FabEnv", "fab2"),
-    "Fab1-v0": ("fab.env:FabEnv", "fab1"),
-    "Fab2-v0": ("fab.env:FabEnv", "fab2"),
-    "Fab2Exponential-v0": ("fab.env:FabEnv", "fab2-exponential"),
-    "Fab2Priority-v0": ("fab.env:FabEnv", "fab2-priority"),
-    "MiniFab-v0": ("fab.env:FabEnv", "minifab"),
-    "Foundry-v0": ("fab.env:FoundryEnv", None),
-    "LcdFab-v0": ("fab.lcd:LcdFabEnv", None),
+    "Fab-v0": ("fab:FabEnv", "fab2"),
+    "Fab1-v0": ("fab:FabEnv", "fab1"),
+    "Fab2-v0": ("fab:FabEnv", "fab2"),
+    "Fab2Exponential-v0": ("fab:FabEnv", "fab2-exponential"),
+    "Fab2Priority-v0": ("fab:FabEnv", "fab2-priority"),
+    "MiniFab-v0": ("fab:FabEnv", "minifab"),
+    "Foundry-v0": ("fab:FoundryEnv", None),
+    "LcdFab-v0": ("fab:LcdFabEnv", None),
     "Network-v0": ("network.env:NetworkEnv", "reentrant-line"),
     "ReentrantLine-v0": ("network.env:NetworkEnv", "reentrant-line"),
     **{

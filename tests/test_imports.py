@@ -12,7 +12,15 @@ import pytest
 from fabgym.registry import ENVIRONMENTS, FAMILIES
 
 ROOT = Path(__file__).parents[1]
-LAYERS = {"core": 0, "registry": 0, **dict.fromkeys(FAMILIES, 1), "scoring": 2, "leaderboard": 3, "cli": 4}
+LAYERS = {
+    "core": 0,
+    "registry": 0,
+    "version": 0,
+    **dict.fromkeys(FAMILIES, 1),
+    "scoring": 2,
+    "leaderboard": 3,
+    "cli": 4,
+}
 
 
 def imports(path, nodes=ast.walk):

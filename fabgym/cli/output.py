@@ -12,7 +12,7 @@ from rich.console import Console, Group, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
-from fabgym.core.files import to_json
+from fabgym.core.files.text import to_json
 from fabgym.core.references import Bounds
 from fabgym.core.task import Task
 from fabgym.scoring.evaluation import Score

@@ -9,7 +9,7 @@ from typing import Any
 from rich.console import Group
 from rich.text import Text
 
-from fabgym.core.statistics import Estimate
+from fabgym.core.maths.statistics import Estimate
 from fabgym.leaderboard.record import Record
 from fabgym.leaderboard.submission import Submission
 from fabgym.leaderboard.verify import Verdict

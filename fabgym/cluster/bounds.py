@@ -15,7 +15,7 @@ import numpy as np
 from fabgym.cluster.model import ClusterTool, ToolGroup
 from fabgym.cluster.optimum import MOST_SEQUENCES, is_small, optimum
 from fabgym.cluster.state import Evaluator, Goal
-from fabgym.core.lp import linprog
+from fabgym.core.maths.lp import linprog
 from fabgym.core.references import Bounds, Reference
 from fabgym.core.tables import Table
 

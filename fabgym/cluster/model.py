@@ -9,9 +9,9 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from fabgym.core.errors import FabgymWarning, InputError, unknown
-from fabgym.core.files import named_after, read_toml
+from fabgym.core.files.sheets import Row, read_sheet
+from fabgym.core.files.text import named_after, read_toml
 from fabgym.core.schema import Count, Integer, Model, Name, Number, Schema
-from fabgym.core.sheets import Row, read_sheet
 
 MOST_JOBS = 2_000
 MOST_TOOLS = 100

@@ -10,8 +10,8 @@ from pydantic import model_validator
 from fabgym.cluster.model import ToolGroup, read_job_rows, repeated
 from fabgym.cluster.state import PLAN
 from fabgym.core.errors import InputError, PolicyError, unknown
+from fabgym.core.files.sheets import Row, write_sheet
 from fabgym.core.schema import Name, PlainPolicy
-from fabgym.core.sheets import Row, write_sheet
 from fabgym.core.tables import Table
 
 COLUMNS = ("tool", "position", "job", "ends_batch")

@@ -11,7 +11,7 @@ from fabgym.cluster.engine import ROUNDING, evaluate, queue_before
 from fabgym.cluster.model import Job, ToolGroup
 from fabgym.cluster.policies import DATED_COLUMNS, Schedule
 from fabgym.cluster.state import Evaluator
-from fabgym.core.sheets import write_sheet
+from fabgym.core.files.sheets import write_sheet
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ affects only speed. A model with few events at a time keeps them all in `soon`.
 
 import numpy as np
 
+from fabgym.core.compiler.memory import CACHE_LINE, prefetch, row_address
 from fabgym.core.jit import hot, inner
-from fabgym.core.memory import CACHE_LINE, prefetch, row_address
 from fabgym.core.tables import Record, Table, Tables, record, single, table
 
 LOOK_AHEAD = 6  # events that `coming` can usually tell

@@ -4,7 +4,6 @@ A family gives a state and two kernels. `start(state, seed)` begins an episode, 
 `state.action`. Each advances to the next decision and fills in `observation`, `mask` and `turn`.
 """
 
-import functools
 import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -16,6 +15,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
 
+from fabgym.core.compiler.calls import entry_point
 from fabgym.core.errors import FabgymError, InputError, PolicyError, unknown
 from fabgym.core.streams import derive_seed
 from fabgym.core.tables import Record, Table, Tables, record, single, table
@@ -86,7 +86,7 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
         reward, masked, self.work = 0.0, False, 0.0
         if self._status == _DECIDING:  # an episode that has ended stays as it is
             state_type: Any = type(self._state)
-            reward, masked = self._take_turn(_entry_point(self._step, state_type))
+            reward, masked = self._take_turn(entry_point(self._step, state_type))
         terminated, truncated = self._status == _TERMINATED, self._status == _TRUNCATED
         return self._state.observation.copy(), reward, terminated, truncated, self._full_info(masked)
 
@@ -191,12 +191,6 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
 
 _DECIDING, _TERMINATED, _TRUNCATED, _PAUSED = map(int, Status)  # plain ints compare faster
 _WHOLE_NUMBERS = (int, np.integer)
-
-
-@functools.cache
-def _entry_point(step: Any, state_type: Any) -> Any:
-    """Calling a kernel this way saves numba's look at the arguments, which takes as long as a step."""
-    return step.compile((state_type._numba_type_,))
 
 
 def _as_member(action: Any, space: gym.Space[Any]) -> NDArray[Any]:

@@ -8,10 +8,10 @@ import gymnasium as gym
 import numpy as np
 from pydantic import Field, JsonValue, model_validator
 
+from fabgym.core.compiler.native import call, episode_address, episode_at, step_address
 from fabgym.core.environment import CompiledEnv, CompiledPolicy, Status
 from fabgym.core.errors import PolicyError
 from fabgym.core.jit import hot, inner, kernel
-from fabgym.core.native import call, episode_address, episode_at, step_address
 from fabgym.core.schema import Count, Integer, Number, PlainPolicy, Positive, Schema
 from fabgym.core.tables import Record, Table, Tables, record, single, table
 

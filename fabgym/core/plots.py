@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from fabgym.core.files import writing
+from fabgym.core.files.text import writing
 
 
 def new_figure(width: float, height: float, dpi: int = 130) -> Figure:

@@ -18,8 +18,8 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from fabgym.core.lowering import DIRECTORY_SHAPE, TablesType
-from fabgym.core.memory import CACHE_LINE
+from fabgym.core.compiler.lowering import DIRECTORY_SHAPE, TablesType
+from fabgym.core.compiler.memory import CACHE_LINE
 
 __all__ = ["Record", "Table", "Tables", "record", "single", "table"]
 

@@ -10,10 +10,10 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from fabgym.core.batch import Batch, Crew, Flag, Order, first_refused, resume
+from fabgym.core.compiler.batch import Batch, Crew, Flag, Order, first_refused, resume
+from fabgym.core.compiler.native import episode_address, start_address, step_address
 from fabgym.core.environment import CompiledEnv
 from fabgym.core.errors import InputError, look_up
-from fabgym.core.native import episode_address, start_address, step_address
 
 __all__ = ["VectorEnv"]
 

@@ -1,16 +1,22 @@
 """Fabs: products with re-entrant routes over groups of parallel tools."""
 
-from fabgym.core.distributions import Constant, Erlang, Exponential, Gamma, Lognormal, Triangular, Uniform
-from fabgym.fab.custom import rule
-from fabgym.fab.decision import Decision
-from fabgym.fab.dispatching_rule import Rule
-from fabgym.fab.env import FabEnv, FoundryEnv
-from fabgym.fab.generator import foundry
-from fabgym.fab.lcd import LcdFabEnv
-from fabgym.fab.model import (
+from fabgym.core.maths.distributions import (
+    Constant,
+    Erlang,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Triangular,
+    Uniform,
+)
+from fabgym.fab.bounds.priority_queue import approximate_waits
+from fabgym.fab.env.fab_env import FabEnv, FoundryEnv
+from fabgym.fab.env.lcd import LcdFabEnv
+from fabgym.fab.instances.foundry import foundry
+from fabgym.fab.model.fab import Fab
+from fabgym.fab.model.parts import (
     Batch,
     Conwip,
-    Fab,
     ListedRelease,
     Maintenance,
     Product,
@@ -21,10 +27,12 @@ from fabgym.fab.model import (
     WipLot,
     Workload,
 )
-from fabgym.fab.policies import Dispatch
-from fabgym.fab.priority_queue import approximate_waits
-from fabgym.fab.rules import RULES
-from fabgym.fab.switching import RuleTable
+from fabgym.fab.policies.decision import Decision
+from fabgym.fab.policies.decorator import rule
+from fabgym.fab.policies.dispatch import Dispatch
+from fabgym.fab.policies.rule import Rule
+from fabgym.fab.policies.rule_table import RuleTable
+from fabgym.fab.policies.rules import RULES
 
 __all__ = [
     "RULES",

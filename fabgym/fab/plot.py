@@ -10,12 +10,12 @@ from matplotlib.patches import Patch
 from fabgym.core.plots import colour, literal, new_figure, save, tidy
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
+from fabgym.fab.engine.layout import prepared
 from fabgym.fab.engine.records import NONE, TRACE, Outage
 from fabgym.fab.engine.state import FabState
-from fabgym.fab.layout import prepared
-from fabgym.fab.model import Fab
-from fabgym.fab.protocol import Protocol
-from fabgym.fab.schedule import tool_numbers
+from fabgym.fab.model.fab import Fab
+from fabgym.fab.runs.protocol import Protocol
+from fabgym.fab.runs.schedule import tool_numbers
 
 _MOST_TOOLS = 45
 _MOST_LEGEND_ENTRIES = 20

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Literal
 
 from fabgym.core.errors import InputError
+from fabgym.core.maths.statistics import Estimate
 from fabgym.core.references import Bounds, Reference
 from fabgym.core.schema import Schema
-from fabgym.core.statistics import Estimate
 from fabgym.leaderboard.record import PUBLIC_SEED, Record, Stamp, Terms, Text
 from fabgym.leaderboard.submission import Submission, find_submissions, read_json
 from fabgym.leaderboard.submit import official_task

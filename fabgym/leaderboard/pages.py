@@ -10,8 +10,8 @@ from pathlib import Path
 
 import jinja2
 
-from fabgym.core.files import to_json
-from fabgym.core.sheets import write_sheet
+from fabgym.core.files.sheets import write_sheet
+from fabgym.core.files.text import to_json
 from fabgym.leaderboard.boards import FACTS, Board, standings
 from fabgym.leaderboard.submission import write_files
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from fabgym.core.errors import InputError
-from fabgym.core.files import parse_json, read_bytes, to_json, write_json, writing
+from fabgym.core.files.text import parse_json, read_bytes, to_json, write_json, writing
 from fabgym.core.task import Policy, Task
 from fabgym.leaderboard.record import Record, Stamp
 from fabgym.scoring.plain import read_policy

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fabgym.core.errors import InputError, PolicyError, look_up
-from fabgym.core.files import read_bytes
+from fabgym.core.files.text import read_bytes
 from fabgym.core.task import Task
 from fabgym.leaderboard.record import FEWEST_RUNS, PUBLIC_SEED, Code, Credit, Record, RunRecord, Terms, finite
 from fabgym.leaderboard.submission import MOST_BYTES, Submission, check_size, folder_for, write_submission

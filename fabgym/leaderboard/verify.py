@@ -12,8 +12,8 @@ from pathlib import Path
 import cloudpickle
 
 from fabgym.core.errors import FabgymError, InputError, PolicyError
+from fabgym.core.maths.statistics import Estimate
 from fabgym.core.references import Reference
-from fabgym.core.statistics import Estimate
 from fabgym.core.task import Policy, Task
 from fabgym.leaderboard.noise import beats, is_fitted, is_luckier
 from fabgym.leaderboard.record import PUBLIC_SEED, TOLERANCE, Level, Record, RunRecord, Stamp, Terms, finite

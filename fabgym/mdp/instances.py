@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from fabgym.core.errors import InputError
-from fabgym.core.sheets import read_sheet
+from fabgym.core.files.sheets import read_sheet
 from fabgym.core.streams import derive_seed
 from fabgym.mdp.model import MDP, MOST_PROBABILITIES
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from fabgym.core.errors import InputError
-from fabgym.core.files import named_after, read_bytes, read_toml
+from fabgym.core.files.text import named_after, read_bytes, read_toml
 from fabgym.core.schema import Model, Number
 
 MOST_PROBABILITIES = 25_000_000  # states × controls × states

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from fabgym.core.environment import blame
 from fabgym.core.errors import PolicyError
 from fabgym.core.family import Family, TaskEntry
+from fabgym.core.files.sheets import write_sheet
 from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds, Reference
-from fabgym.core.sheets import write_sheet
 from fabgym.core.task import Outcome, Policy, Task
 from fabgym.mdp.bounds import Solution, objective_named, policy_values, solve
 from fabgym.mdp.env import MDPEnv

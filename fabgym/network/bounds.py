@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from fabgym.core.errors import InputError
-from fabgym.core.performance_lp import MOST_LP_BUFFERS, Drift, PerformanceLP, Side
+from fabgym.core.maths.performance_lp import MOST_LP_BUFFERS, Drift, PerformanceLP, Side
 from fabgym.core.references import Bounds, Reference
 from fabgym.network import polyhedra, regions
 from fabgym.network.layout import Layout

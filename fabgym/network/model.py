@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, StrictBool, field_validator, model_validator
 
 from fabgym.core.errors import look_up, unknown
-from fabgym.core.files import named_after, read_toml
+from fabgym.core.files.text import named_after, read_toml
 from fabgym.core.schema import Model, Name, NonNegative, Number, Positive, Schema
 from fabgym.network.layout import EXIT, Layout
 

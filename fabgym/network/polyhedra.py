@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fabgym.core.errors import InputError, unknown
-from fabgym.core.lp import linprog
-from fabgym.core.performance_lp import Drift, Side
+from fabgym.core.maths.lp import linprog
+from fabgym.core.maths.performance_lp import Drift, Side
 from fabgym.network.layout import Layout
 from fabgym.network.model import NetworkModel
 

@@ -13,9 +13,9 @@ from fabgym.core.agent import Simulator
 from fabgym.core.environment import Status, play
 from fabgym.core.errors import InputError, look_up
 from fabgym.core.family import Family, TaskEntry
+from fabgym.core.files.sheets import write_sheet
 from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds
-from fabgym.core.sheets import write_sheet
 from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
 from fabgym.network import engine
 from fabgym.network.bounds import network_bounds, overload

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from fabgym.core.files import named_after, read_toml
+from fabgym.core.files.text import named_after, read_toml
 from fabgym.core.schema import Count, Model, Name, NonNegative, Number, Probability, Schema
 
 MOST_DIES = 100_000

@@ -14,8 +14,8 @@ from fabgym.core.agent import Parameter, Search, Simulator
 from fabgym.core.environment import play
 from fabgym.core.errors import InputError
 from fabgym.core.family import Family, TaskEntry
+from fabgym.core.files.sheets import write_sheet
 from fabgym.core.references import Bounds
-from fabgym.core.sheets import write_sheet
 from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
 from fabgym.probe.bounds import probe_bounds
 from fabgym.probe.engine import FAILED, OVERKILLED, new_prober, probe_wafers, tally, wafer_count

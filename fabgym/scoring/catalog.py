@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from fabgym.core.errors import InputError, unknown
 from fabgym.core.family import Family, TaskEntry, is_path
-from fabgym.core.files import read_toml
+from fabgym.core.files.text import read_toml
 from fabgym.core.schema import Model
 from fabgym.core.task import Task
 from fabgym.registry import FAMILIES

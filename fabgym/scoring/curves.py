@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fabgym.core.agent import Simulator
+from fabgym.core.files.sheets import write_sheet
 from fabgym.core.references import Bounds
-from fabgym.core.sheets import write_sheet
 from fabgym.core.task import Policy, Task
 from fabgym.scoring.evaluation import Curve, evaluate
 

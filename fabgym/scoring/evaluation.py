@@ -10,8 +10,8 @@ from typing import Any, Protocol, TypeAlias
 
 from fabgym.core.agent import Agent
 from fabgym.core.errors import InputError
-from fabgym.core.files import write_json
-from fabgym.core.statistics import Estimate, estimate
+from fabgym.core.files.text import write_json
+from fabgym.core.maths.statistics import Estimate, estimate
 from fabgym.core.streams import derive_seed
 from fabgym.core.task import Objective, Outcome, Policy, Task
 from fabgym.scoring.catalog import TaskLike, load_task

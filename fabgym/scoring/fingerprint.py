@@ -16,9 +16,9 @@ from typing import Any
 import cloudpickle
 from numba.extending import is_jitted
 
-import fabgym
 from fabgym.core.task import Task
 from fabgym.scoring.sources import source_files
+from fabgym.version import VERSION
 
 _LIBRARIES = (
     *("numpy", "numba", "scipy", "gymnasium", "optuna", "cmaes", "scikit-learn"),
@@ -29,7 +29,7 @@ _LIBRARIES = (
 @functools.cache
 def versions() -> dict[str, str]:
     """Of everything installed that a score may depend on."""
-    found = {"fabgym": fabgym.__version__, "python": platform.python_version()}
+    found = {"fabgym": VERSION, "python": platform.python_version()}
     for library in _LIBRARIES:
         for distribution in importlib.metadata.distributions(name=library):
             found.setdefault(library, distribution.version)

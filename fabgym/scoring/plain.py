@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fabgym.core.errors import InputError, unknown
-from fabgym.core.files import parse_json, read_text
+from fabgym.core.files.text import parse_json, read_text
 from fabgym.core.schema import PlainPolicy
 from fabgym.core.task import Policy, Task
 from fabgym.scoring.catalog import family

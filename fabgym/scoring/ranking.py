@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from fabgym.core.maths.statistics import Estimate
 from fabgym.core.references import Bounds
-from fabgym.core.statistics import Estimate
 from fabgym.core.task import Policy
 from fabgym.scoring.evaluation import Contest, Curve, Score, task_estimate
 

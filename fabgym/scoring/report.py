@@ -15,10 +15,10 @@ from rich.table import Table
 from rich.text import Text
 
 from fabgym.core.errors import look_up
-from fabgym.core.files import write_json
+from fabgym.core.files.sheets import write_sheet
+from fabgym.core.files.text import write_json
+from fabgym.core.maths.statistics import Estimate
 from fabgym.core.references import Bounds
-from fabgym.core.sheets import write_sheet
-from fabgym.core.statistics import Estimate
 from fabgym.core.task import Task
 from fabgym.scoring.curves import save_curves
 from fabgym.scoring.ranking import Row

@@ -12,7 +12,7 @@ import cloudpickle
 
 from fabgym.core.environment import blame
 from fabgym.core.errors import InputError, unknown
-from fabgym.core.files import read_text
+from fabgym.core.files.text import read_text
 
 _OURS = ("fabgym", "fabgym_baselines")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pydantic
 
-from fabgym.core.files import read_bytes, writing
+from fabgym.core.files.text import read_bytes, writing
 from fabgym.core.task import Task
 from fabgym.scoring.entrants import Entrant
 from fabgym.scoring.evaluation import Score

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fabgym.core.errors import InputError
-from fabgym.core.files import write_json
+from fabgym.core.files.text import write_json
 from fabgym.core.task import Policy, Task
 from fabgym.scoring.benchmark import run_once
 from fabgym.scoring.catalog import TaskLike, load_task

@@ -8,7 +8,7 @@ import numpy as np
 
 import fabgym
 from fabgym.cluster import instance
-from fabgym.core.files import write_json
+from fabgym.core.files.text import write_json
 from fabgym.core.plots import new_figure, save, tidy
 from fabgym_baselines.annealing import AGENTS
 

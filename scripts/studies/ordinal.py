@@ -13,7 +13,7 @@ from scipy.optimize import LinearConstraint, milp
 from scipy.stats import rankdata, spearmanr
 
 import fabgym
-from fabgym.core.files import write_json
+from fabgym.core.files.text import write_json
 from fabgym.core.plots import colour, new_figure, save, tidy
 from fabgym.probe.bounds import Frontier
 from fabgym.probe.exact import ThresholdTables

@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 import fabgym
-from fabgym.core.files import write_json
+from fabgym.core.files.text import write_json
+from fabgym.core.maths.statistics import estimate
 from fabgym.core.plots import colour, new_figure, save, tidy
-from fabgym.core.statistics import estimate
 from fabgym.core.streams import derive_seed
 from fabgym.mdp import random_mdp
 from fabgym_baselines.policy_iteration import OOBPI, OOBPIOCBA, SBPI

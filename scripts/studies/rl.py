@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 import fabgym
-from fabgym.core.statistics import estimate
+from fabgym.core.maths.statistics import estimate
 from fabgym.leaderboard.submission import Submission
 from fabgym_baselines.rl import AGENTS
 

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 import fabgym
-from fabgym.fab.analysis import analyse
+from fabgym.fab.model.analysis import analyse
 
 # Kopp et al. (2020), Table II, in days.
 RAW_PROCESS_TIMES = (23.76, 25.46, 27.18, 15.96, 10.99, 14.16, 16.85, 17.47, 18.27, 18.98)

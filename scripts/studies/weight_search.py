@@ -14,9 +14,9 @@ import numpy as np
 from scipy.stats import percentileofscore
 
 import fabgym
-from fabgym.core.files import write_json
+from fabgym.core.files.text import write_json
+from fabgym.core.maths.statistics import estimate
 from fabgym.core.plots import colour, new_figure, save, tidy
-from fabgym.core.statistics import estimate
 
 AGENTS = ("random-search", "tree-search", "tpe", "cma-es")
 CASES = (1, 2, 3)

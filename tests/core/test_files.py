@@ -1,7 +1,7 @@
 import pytest
 
 from fabgym import FabgymWarning, InputError
-from fabgym.core.files import read_text
+from fabgym.core.files.text import read_text
 
 NAMES = {"cp1252": "Müller", "cp1251": "Травление", "cp932": "露光ソ", "gbk": "刻蚀", "cp949": "식각"}
 

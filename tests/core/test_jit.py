@@ -9,8 +9,9 @@ import numba
 
 OUTER = """
 from fabgym.core import jit
+from fabgym.core.compiler import cache
 from trial.callee import value
-jit._PACKAGES += ("trial",)
+cache._PACKAGES += ("trial",)
 @jit.kernel
 def outer():
     return value()

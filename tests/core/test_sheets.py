@@ -3,7 +3,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from fabgym import FabgymWarning, InputError
-from fabgym.core.sheets import read_sheet, write_sheet
+from fabgym.core.files.sheets import read_sheet, write_sheet
 
 PLAIN = "name,due time\nÄtzen,1.5\nb,20\n"
 

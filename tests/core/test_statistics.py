@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fabgym.core.statistics import estimate
+from fabgym.core.maths.statistics import estimate
 
 
 def test_one_row_gives_students_interval():

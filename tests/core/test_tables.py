@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 
-from fabgym.core.jit import address_of, caller
+from fabgym.core.compiler.calls import address_of, caller
 from fabgym.core.tables import Tables, in_cache_lines, record, single, table
 
 

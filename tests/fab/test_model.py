@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import fabgym
 from fabgym.fab import Fab, foundry
-from fabgym.fab.analysis import analyse
-from fabgym.fab.catalog import read_model
+from fabgym.fab.instances.catalog import read_model
+from fabgym.fab.model.analysis import analyse
 
 TEXT = """
 kind = "fab"

@@ -3,7 +3,7 @@ from fab.small_fabs import exponential, queue, step
 
 import fabgym
 from fabgym.fab import Fab, approximate_waits
-from fabgym.fab.priority_queue import Traffic, busy_period
+from fabgym.fab.bounds.priority_queue import Traffic, busy_period
 
 
 def classes(*streams):

@@ -9,8 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import fabgym
-from fabgym.fab.analysis import analyse
-from fabgym.fab.catalog import read_model
+from fabgym.fab.instances.catalog import read_model
+from fabgym.fab.model.analysis import analyse
 
 TESTBED = Path(__file__).parents[3] / "shared/data/smt2020"
 needs_testbed = pytest.mark.skipif(

@@ -5,7 +5,7 @@ import pytest
 from network.examples import cobham, line, random_line, random_policy, two_classes
 
 import fabgym
-from fabgym.core.performance_lp import Drift, PerformanceLP
+from fabgym.core.maths.performance_lp import Drift, PerformanceLP
 from fabgym.network import IndexPolicy, Region, network_bounds, polyhedra, polyhedral_bound, regions
 
 QUEUE = [Region(-np.eye(1), np.zeros(1), ()), Region(np.eye(1), np.ones(1), (0,))]

@@ -9,7 +9,7 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 
 import fabgym
-from fabgym.core import batch
+from fabgym.core.compiler import batch
 from fabgym.fab import Dispatch
 
 

@@ -2,8 +2,8 @@
 
 import math
 
+from fabgym.core.compiler.memory import read_float, row_address
 from fabgym.core.jit import hot, inner
-from fabgym.core.memory import read_float, row_address
 from fabgym.core.tables import Record, Table
 from fabgym.fab.engine.prefetching import fetch_lot
 from fabgym.fab.engine.queues import apply_rule, next_in_line

@@ -2,8 +2,8 @@
 
 import math
 
-from fabgym.core.distributions import draw
 from fabgym.core.jit import hot, inner
+from fabgym.core.maths.distributions import draw
 from fabgym.core.streams import stream, uniform
 from fabgym.core.tables import Record
 from fabgym.fab.engine.links import link_after, unlink

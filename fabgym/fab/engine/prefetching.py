@@ -1,8 +1,8 @@
 """Asking for the records that coming events will need, while this one is handled. No result depends on it."""
 
 from fabgym.core.calendar import LOOK_AHEAD, coming
+from fabgym.core.compiler.memory import CACHE_LINE, prefetch, row_address
 from fabgym.core.jit import hot
-from fabgym.core.memory import CACHE_LINE, prefetch, row_address
 from fabgym.fab.engine.records import Event
 from fabgym.fab.engine.state import FabState, decode
 

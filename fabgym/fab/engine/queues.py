@@ -7,8 +7,9 @@ import math
 
 from numba import float64
 
-from fabgym.core.jit import caller, hot, inner
-from fabgym.core.lowering import narrowing
+from fabgym.core.compiler.calls import caller
+from fabgym.core.compiler.lowering import narrowing
+from fabgym.core.jit import hot, inner
 from fabgym.core.tables import Record
 from fabgym.fab.engine.links import link_after, unlink
 from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW, NONE

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from fabgym.core.distributions import LAW_FIELDS
+from fabgym.core.maths.distributions import LAW_FIELDS
 from fabgym.core.tables import in_cache_lines, record
 
 NONE = -1

@@ -1,9 +1,9 @@
 """Giving a state another future: new streams, and new ends for whatever is under way."""
 
 from fabgym.core.calendar import add, clear, take_all
-from fabgym.core.distributions import LAW, draw_beyond
+from fabgym.core.compiler.lowering import narrowing
 from fabgym.core.jit import inner, kernel
-from fabgym.core.lowering import narrowing
+from fabgym.core.maths.distributions import LAW, draw_beyond
 from fabgym.core.streams import stream
 from fabgym.core.tables import Record
 from fabgym.fab.engine.lots import draw_process_time

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from fabgym.core.calendar import Calendar, add
-from fabgym.core.distributions import LAW
 from fabgym.core.environment import Episode
 from fabgym.core.jit import inner
+from fabgym.core.maths.distributions import LAW
 from fabgym.core.tables import Record, Table, single, table
 from fabgym.fab.engine import records
 from fabgym.fab.engine.records import DRAWS_PER_VISIT, NONE, Draw, Event

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
-from fabgym.fab.analysis import Analysis, process_time
 from fabgym.fab.engine.records import Draw
-from fabgym.fab.model import Fab
+from fabgym.fab.model.analysis import Analysis, process_time
+from fabgym.fab.model.fab import Fab
 from fabgym.fab.reference.things import Group, Lot, Tool
 
 

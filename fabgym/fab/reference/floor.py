@@ -8,13 +8,13 @@ from typing import Any
 
 import simpy
 
-from fabgym.core.distributions import sample
+from fabgym.core.maths.distributions import sample
 from fabgym.core.streams import stream
-from fabgym.fab.analysis import analyse, due_allowance, listed_lots
 from fabgym.fab.engine.lots import identity
 from fabgym.fab.engine.records import NONE, Draw, Outage, Stream
-from fabgym.fab.model import Fab
-from fabgym.fab.policies import Dispatch
+from fabgym.fab.model.analysis import analyse, due_allowance, listed_lots
+from fabgym.fab.model.fab import Fab
+from fabgym.fab.policies.dispatch import Dispatch
 from fabgym.fab.reference.dispatcher import Dispatcher
 from fabgym.fab.reference.things import Deadline, Group, Lot, Plan, Process, Tool
 

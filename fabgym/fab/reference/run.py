@@ -8,12 +8,12 @@ import numpy as np
 from fabgym.core.errors import InputError
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
+from fabgym.fab.engine.layout import prepared
 from fabgym.fab.engine.records import NONE, TRACE
-from fabgym.fab.layout import prepared
-from fabgym.fab.policies import Dispatch
-from fabgym.fab.protocol import Protocol
+from fabgym.fab.policies.dispatch import Dispatch
 from fabgym.fab.reference.floor import Floor
 from fabgym.fab.reference.things import Lot
+from fabgym.fab.runs.protocol import Protocol
 
 
 class PlainRun:

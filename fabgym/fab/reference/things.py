@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 
 import simpy
 
-from fabgym.core.distributions import Distribution, sample
+from fabgym.core.maths.distributions import Distribution, sample
 from fabgym.core.streams import uniform
 from fabgym.fab.engine.records import DRAWS_PER_VISIT, Draw
-from fabgym.fab.model import Maintenance, Step, ToolGroup
-from fabgym.fab.policies import Terms
+from fabgym.fab.model.parts import Maintenance, Step, ToolGroup
+from fabgym.fab.policies.dispatch import Terms
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
 

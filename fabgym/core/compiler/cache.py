@@ -1,0 +1,53 @@
+"""numba's disk cache, made to notice edits to everything that a kernel calls."""
+
+import functools
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+_PACKAGES = ("fabgym", "fabgym_baselines")
+
+
+class _CacheFiles(IndexDataCacheFile):  # type: ignore[misc]
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # it is damaged, or is another release's and names types that have since moved
+            return {}
+
+
+def cache_for(function: Callable[..., Any]) -> Any:
+    cache = FunctionCache(function)
+    name = cache._impl.filename_base + ("-checked" if numba.config.BOUNDSCHECK else "")
+    cache._cache_file = _CacheFiles(cache.cache_path, name, _stamp(function.__module__))
+    return cache
+
+
+@functools.cache
+def _stamp(module_name: str) -> bytes:
+    """A digest of a module and of everything of ours that it imports, directly or not."""
+    digest = hashlib.sha256()
+    pending, seen = [module_name], {module_name}
+    while pending:
+        module = sys.modules[pending.pop()]
+        digest.update(Path(module.__file__ or "").read_bytes())
+        for name, value in sorted(vars(module).items()):
+            if name.isupper() and (isinstance(value, int | float) or hasattr(value, "descr")):
+                digest.update(repr(value).encode())  # a constant doesn't say where it came from
+            source = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+            if _is_plain_module_of_ours(source) and source not in seen:
+                seen.add(str(source))
+                pending.append(str(source))
+    return digest.digest()
+
+
+def _is_plain_module_of_ours(name: object) -> bool:
+    # A package's attributes depend on which of its modules happen to be loaded.
+    ours = isinstance(name, str) and name.partition(".")[0] in _PACKAGES
+    return ours and not hasattr(sys.modules[str(name)], "__path__")

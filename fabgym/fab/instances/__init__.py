@@ -1,0 +1,1 @@
+"""The built-in fabs. A new one gets a module here and a line in `catalog`."""

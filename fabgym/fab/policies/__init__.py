@@ -1,0 +1,1 @@
+"""Dispatching rules, and the policies that are made of them."""

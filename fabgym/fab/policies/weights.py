@@ -1,0 +1,44 @@
+"""The weighted sums that an agent or a search sets: which rules, at which tool groups."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fabgym.fab.model.fab import Fab
+from fabgym.fab.policies.dispatch import Dispatch, as_rule
+
+_USUAL_TERMS = ("fifo", "spt", "srpt", "cr", "winq", "fsmct")
+
+
+@dataclass(frozen=True)
+class WeightedSum:
+    name: str
+    tool_groups: tuple[str, ...]
+    rules: tuple[Any, ...]  # names, or a user's own
+
+    @property
+    def labels(self) -> list[str]:
+        return [f"{self.name}.{as_rule(rule).name}" for rule in self.rules]
+
+
+def usual_rules(fab: Fab, rules: Sequence[str]) -> tuple[str, ...]:
+    return (*rules, "least-setup") if any(step.setup for step in fab.steps()) else tuple(rules)
+
+
+def weighted_sums(
+    fab: Fab, tool_groups: Sequence[str], rules: Sequence[Any] | None = None
+) -> list[WeightedSum]:
+    """One for each of these groups that has `weighted_rules`; or else one that they all share."""
+    own = [WeightedSum(name, (name,), fab.tool_groups[name].weighted_rules) for name in tool_groups]
+    if rules is None and any(each.rules for each in own):
+        return [each for each in own if each.rules]
+    return [WeightedSum("fab", tuple(tool_groups), tuple(rules or usual_rules(fab, _USUAL_TERMS)))]
+
+
+def dispatch_with(fab: Fab, sums: Sequence[WeightedSum], weights: Iterable[float]) -> Dispatch:
+    values = iter(weights)
+    choices = [{rule: next(values) for rule in each.rules} for each in sums]
+    if sums[0].tool_groups == tuple(fab.tool_groups):
+        return Dispatch(choices[0])
+    pairs = zip(sums, choices, strict=True)
+    return Dispatch(tool_groups={group: choice for each, choice in pairs for group in each.tool_groups})

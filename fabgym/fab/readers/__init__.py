@@ -1,0 +1,1 @@
+"""Fabs from users' files."""

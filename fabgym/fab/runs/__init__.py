@@ -1,0 +1,1 @@
+"""One run of the engine: its protocol, its driver, its KPIs and its schedule."""

@@ -1,0 +1,92 @@
+"""The built-in fab tasks, and the task for any other fab."""
+
+import functools
+import os
+from pathlib import Path
+from typing import Any
+
+from fabgym.core.errors import InputError
+from fabgym.core.family import Family, TaskEntry
+from fabgym.core.neural import NeuralPolicy
+from fabgym.fab.instances.catalog import MODELS
+from fabgym.fab.model.fab import Fab
+from fabgym.fab.policies.dispatch import Dispatch
+from fabgym.fab.policies.rule_table import RuleTable
+from fabgym.fab.policies.rules import RULES
+from fabgym.fab.readers import smt2020
+from fabgym.fab.readers.model_file import read_model
+from fabgym.fab.runs.protocol import objective_for, usual_horizon, warn_of_overload
+from fabgym.fab.tasks.fab_task import OWN_RANKING, FabTask
+from fabgym.fab.tasks.lcd import LCD_TASKS
+
+SMT2020_VARIABLE = "FABGYM_SMT2020"
+_LARGE = 2_000_000  # lot-steps in a replication
+_SEARCH_RUNS = 180
+
+
+def task_for(fab: Fab, objective: str | None = None, **options: Any) -> FabTask:
+    warn_of_overload(fab)
+    task = FabTask(
+        name=fab.name,
+        model=fab,
+        objective=objective_for(fab, objective),
+        horizon=usual_horizon(fab),
+        budget=0,
+        replications=10,
+    )
+    runs = _SEARCH_RUNS
+    if task.protocol.lot_steps > _LARGE:
+        runs, task = runs // 4, task.replace(replications=3, runs=3, quick_agents=tuple(task.rules())[:1])
+    task = task.replace(**options)
+    return task.replace(budget=task.budget or runs * max(1, round(task.search_protocol.lot_steps)))
+
+
+def _built_in(name: str, description: str, **options: Any) -> TaskEntry:
+    return TaskEntry(description, lambda: task_for(MODELS[name](), **options))
+
+
+def _smt2020_task(model: str, data: Path | None) -> FabTask:
+    name = f"smt2020-{model.lower()}"
+    folder = data or os.environ.get(SMT2020_VARIABLE)
+    if not folder:
+        raise InputError(
+            f"{name} needs the SMT2020 testbed, which fabgym may not ship. Download it from {smt2020.SOURCE},"
+            f" then give its folder with --data (data= in Python) or in {SMT2020_VARIABLE}."
+        )
+    fab = smt2020.read_smt2020(smt2020.find_model(Path(folder), model)).replace(name=name)
+    return task_for(fab, budget=100_000_000, search_horizon=90.0)
+
+
+FAMILY = Family(
+    kind="fab",
+    read=read_model,
+    task_for=task_for,
+    models=MODELS,
+    tasks={
+        "fab1": _built_in(
+            "fab1", "FAB1's shape with our own numbers: 60 steps, 40 failing tools", budget=20_000_000
+        ),
+        "fab2": _built_in("fab2", "FAB2: 10 products on 13 tools", budget=20_000_000),
+        "fab2-exponential": _built_in("fab2-exponential", "FAB2 with exponential times", budget=20_000_000),
+        "fab2-priority": _built_in("fab2-priority", "FAB2 with two hot products", budget=20_000_000),
+        "minifab": _built_in("minifab", "Intel's Mini-Fab: batches, setups, maintenance", budget=10_000_000),
+        "foundry": _built_in(
+            "foundry",
+            "Our generated full-scale fab, with every mechanism",
+            budget=80_000_000,
+            search_horizon=60 * 24.0,
+            quick_agents=(OWN_RANKING, "cr"),
+        ),
+        **{
+            f"smt2020-{model.lower()}": TaskEntry(
+                f"SMT2020, {kind}", functools.partial(_smt2020_task, model), needs_data=True
+            )
+            for model, kind in (("HVLM", "high volume and low mix"), ("LVHM", "low volume and high mix"))
+        },
+        **LCD_TASKS,
+    },
+    rules={OWN_RANKING: "The rules that the model gives its tool groups, or else FIFO"}
+    | {name: rule.function.__doc__ or "" for name, rule in RULES.items()},
+    policies=(Dispatch, RuleTable, NeuralPolicy),
+    claims=Path.is_dir,
+)
