@@ -11,7 +11,7 @@ from fabgym.cluster.builder import GROUP_FEATURES, JOB_FEATURES, TOOL_FEATURES, 
 from fabgym.cluster.instances import MODELS
 from fabgym.cluster.model import ToolGroup, read_model
 from fabgym.cluster.policies import Schedule
-from fabgym.cluster.timetable import visits_of
+from fabgym.cluster.visits import visits_of
 from fabgym.core.environment import CompiledEnv, Status
 from fabgym.core.errors import InputError
 from fabgym.core.family import find_model

@@ -1,22 +1,19 @@
 """The Gantt chart of a schedule."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from fabgym.cluster.model import ToolGroup
+from fabgym.cluster.visits import Visit
 from fabgym.core.plots import colour, literal, new_figure, tidy
-
-if TYPE_CHECKING:
-    from fabgym.cluster.timetable import Visit
 
 _MOST_RECIPES_IN_LEGEND = 20  # there are no more colours
 _CHARACTERS_AN_INCH = 12
 
 
-def gantt_chart(model: ToolGroup, visits: Sequence["Visit"], figure: Figure | None = None) -> Figure:
+def gantt_chart(model: ToolGroup, visits: Sequence[Visit], figure: Figure | None = None) -> Figure:
     """One lane for each load port, or place in a batch, that is used. Late jobs are hatched."""
     lanes = dict.fromkeys(model.tools, 1)
     for visit in visits:

@@ -7,9 +7,10 @@ import numpy as np
 
 from fabgym.cluster.model import MOST_LOAD_PORTS, ClusterTool, ToolGroup
 from fabgym.core.environment import Episode
-from fabgym.core.errors import InputError, look_up
+from fabgym.core.errors import InputError
 from fabgym.core.streams import derive_seed
 from fabgym.core.tables import Record, Table, record, single, table
+from fabgym.core.task import Objective, find_objective
 
 # A plan is a schedule by index: one row a job. Each tool takes its jobs in the order of the rows.
 PLAN = record(job=int, tool=int, ends_batch=bool)
@@ -143,7 +144,7 @@ class Evaluator(Episode):
 
 
 def goal_of(model: ToolGroup, objective: str) -> Goal:
-    goal = look_up("objective", str(objective).replace("_", "-"), OBJECTIVES)
+    goal = OBJECTIVES[find_objective(objective, [Objective(name) for name in OBJECTIVES]).name]
     if goal != Goal.MAKESPAN and all(job.due is None for job in model.jobs):
         raise InputError(f"objective: {objective} needs due dates, and no job of {model.name} has one")
     return goal

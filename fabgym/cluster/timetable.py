@@ -3,27 +3,15 @@
 import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from statistics import fmean
 
 from fabgym.cluster.engine import ROUNDING, evaluate, queue_before
-from fabgym.cluster.model import Job, ToolGroup
+from fabgym.cluster.model import ToolGroup
 from fabgym.cluster.policies import DATED_COLUMNS, Schedule
 from fabgym.cluster.state import Evaluator
+from fabgym.cluster.visits import visits_of
 from fabgym.core.files.sheets import write_sheet
-
-
-@dataclass(frozen=True)
-class Visit:
-    """One job on its tool. On a batch tool, `load_port` is the place in the batch. Both count from 1."""
-
-    job: Job
-    tool: str
-    position: int
-    load_port: int
-    start: float
-    completion: float
 
 
 class Timetable:
@@ -102,15 +90,3 @@ class Timetable:
             positions = range(state.tools[number].length - limit)
             if any(queue_before(state, number, position) > limit for position in positions):
                 yield f"the queue at {tool} grows beyond the limit of {limit}"
-
-
-def visits_of(model: ToolGroup, state: Evaluator) -> Iterator[Visit]:
-    """The jobs that `state` has dated, tool by tool. Each takes the first load port that is free."""
-    dates = state.jobs[["start", "completion"]].tolist()
-    for number, (name, tool) in enumerate(model.tools.items()):
-        free_at = [0.0] * tool.capacity
-        for position, job in enumerate(state.sequences[number, : state.tools[number].length].tolist(), 1):
-            start, completion = dates[job]
-            port = next(port for port, time in enumerate(free_at) if time <= start)
-            free_at[port] = completion
-            yield Visit(model.jobs[job], name, position, port + 1, start, completion)
