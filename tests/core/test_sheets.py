@@ -3,7 +3,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from fabgym import FabgymWarning, InputError
-from fabgym.core.files.sheets import read_sheet, write_sheet
+from fabgym.core.files.rows import Columns
+from fabgym.core.files.sheets import read_sheet, read_table, write_sheet
 
 PLAIN = "name,due time\nÄtzen,1.5\nb,20\n"
 
@@ -21,6 +22,9 @@ def read(path):
         PLAIN.replace("Ä", "A\N{COMBINING DIAERESIS}").encode(),
         PLAIN.replace(",", "\t").encode(),
         f"Jobs for Monday\n\n{PLAIN}\n,\n".encode(),
+        f'"Jobs for Monday\n{PLAIN}'.encode(),
+        PLAIN.replace("b,20", "name,due time\nb,20").encode(),
+        'name,due time,note\nÄtzen,1.5,"hot,\nso ask, please, first"\n"b" ,20,5" wafer'.encode(),
         PLAIN.replace("name,due time", ' NAME , "Due-Time"').encode(),
     ],
 )
@@ -43,6 +47,13 @@ def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
         ('name,due time\na,"1,500"\n', "could be 1.5 or 1500"),
         ("name,due time\na,1,5\n", "line 2: has more cells"),
         ("name,due time\na,nan\n", "not a plain number"),
+        ('name,due time,note\na,1,\nb,1,"hot\nc,1,\n', "line 3: a quote opens here"),
+        ('name,due time,note\na,1,"hot', "line 2: a quote opens here"),
+        ('name,due time,note\na,1,"hot\nb,1,\nc,1,"cold\n', "line 2: a quote opens here"),
+        ('name,due time,note\na,1,"hot\nb,1,12"\n', "line 2: a quote opens here"),
+        ('name,due time\n"a,1\nb,2\nc",3\n', "line 2: a quote opens here"),
+        pytest.param('name,due time\n"a,1\n' + "b,2\n" * 50_000, "line 2: a quote opens", id="long quote"),
+        ("name;due time;version\na;1.200;2.5\n", "could be 1.2 or 1200"),
         ("name,due\na,1\n", "no column due_time"),
         ("name,due time,Name\na,1,b\n", "name appears twice"),
     ],
@@ -51,6 +62,24 @@ def test_what_is_ambiguous_or_wrong_is_named(tmp_path, text, message):
     (path := tmp_path / "jobs.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         read(path)
+
+
+def test_only_a_quantity_shows_the_decimal_mark(tmp_path):
+    columns = Columns(["name", "due"], ["weight"], labels=["name"])
+    (path := tmp_path / "jobs.csv").write_text("name;due;weight\n4711.1;1.200;2\n")
+    with pytest.raises(InputError, match=r"could be 1\.2 or 1200"):
+        read_table(path, columns).rows[0].number("due")
+    path.write_text("name;due;weight\n4711.1;1,200;0,5\n")
+    assert read_table(path, columns).rows[0].number("due") == 1.2
+
+
+def test_a_column_goes_by_its_own_name_before_an_alias(tmp_path):
+    columns = Columns(["name", "due"], aliases={"name": ["lot id", "lot"], "due": ["due date"]})
+    (path := tmp_path / "jobs.csv").write_text("Lot,Due Date,Lot-ID,due\na,1,,2\n")
+    sheet = read_table(path, columns)
+    assert (sheet.rows[0].number("due"), sheet.other_columns) == (2, ["Lot", "Due Date"])
+    with pytest.raises(InputError, match="line 2, column Lot-ID: is empty"):
+        sheet.rows[0].text("name")
 
 
 def test_formulas_stay_text_and_read_back(tmp_path):

@@ -42,8 +42,11 @@ def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
 
 
 def read_text(path: Path) -> str:
+    return decode_text(read_bytes(path), path)
+
+
+def decode_text(content: bytes, path: Path) -> str:
     """A file's text, whether UTF-8, UTF-16 or in a code page, with every line ended by a newline."""
-    content = read_bytes(path)
     encoding = _unicode_form(content) or _code_page(path, content)
     try:
         text = content.decode(encoding)
