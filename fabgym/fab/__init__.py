@@ -14,19 +14,9 @@ from fabgym.fab.env.fab_env import FabEnv, FoundryEnv
 from fabgym.fab.env.lcd import LcdFabEnv
 from fabgym.fab.instances.foundry import foundry
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.parts import (
-    Batch,
-    Conwip,
-    ListedRelease,
-    Maintenance,
-    Product,
-    QueueTimeLimit,
-    Rework,
-    Step,
-    ToolGroup,
-    WipLot,
-    Workload,
-)
+from fabgym.fab.model.lots import Conwip, ListedRelease, Product, WipLot, Workload
+from fabgym.fab.model.steps import Batch, QueueTimeLimit, Rework, Step
+from fabgym.fab.model.tools import Maintenance, OffShift, ToolGroup
 from fabgym.fab.policies.decision import Decision
 from fabgym.fab.policies.decorator import rule
 from fabgym.fab.policies.dispatch import Dispatch
@@ -51,6 +41,7 @@ __all__ = [
     "ListedRelease",
     "Lognormal",
     "Maintenance",
+    "OffShift",
     "Product",
     "QueueTimeLimit",
     "Rework",

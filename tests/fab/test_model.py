@@ -57,7 +57,7 @@ def path(tmp_path):
         ("{ x = 1 }", "{ y = 1 }", "tool_groups.etch: unknown setup (no step here has it) 'y'"),
         ("tools = 2", "tools = 9999999", "the limit is 200,000"),
         ("tools = 2", 'rule = "fifio"', "tool_groups.etch: unknown rule 'fifio'; did you mean 'fifo'?"),
-        ('kind = "fab"', 'kind = "fab"\nversion = 2', "reads format version 1, not 2"),
+        ('kind = "fab"', 'kind = "fab"\nversion = 3', "reads format version 1 or 2, not 3"),
         ("tools = 2", "tools = ", "is not valid TOML: Invalid value (at line 4"),
     ],
 )

@@ -10,7 +10,9 @@ from fabgym.core.references import Bounds, Reference
 from fabgym.fab.engine.layout import prepared
 from fabgym.fab.model.analysis import Analysis, process_time
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.parts import Conwip, Step, ToolGroup
+from fabgym.fab.model.lots import Conwip
+from fabgym.fab.model.steps import Step
+from fabgym.fab.model.tools import ToolGroup
 from fabgym.fab.runs.protocol import Protocol
 
 _WARMUP_PROCESS_TIMES = 3  # a shorter warm-up gets a note

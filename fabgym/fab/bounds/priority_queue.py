@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from fabgym.core.errors import InputError
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.parts import Step, ToolGroup
+from fabgym.fab.model.steps import Step
+from fabgym.fab.model.tools import ToolGroup
 
 
 @dataclass(frozen=True)

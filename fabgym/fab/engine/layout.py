@@ -12,7 +12,8 @@ from fabgym.fab.engine.records import HISTOGRAM_BINS, NONE
 from fabgym.fab.engine.state import FabState
 from fabgym.fab.model.analysis import Analysis, analyse, due_allowance, listed_lots, process_time
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.parts import Conwip, Step, Workload
+from fabgym.fab.model.lots import Conwip, Workload
+from fabgym.fab.model.steps import Step
 
 _SMALLEST_BIN = math.exp(-7)  # of the mean raw process time
 _MOST_KEPT = 8

@@ -11,17 +11,9 @@ from fabgym.core.maths.distributions import Exponential, Gamma, Lognormal, Trian
 from fabgym.core.streams import stream, uniform
 from fabgym.fab.model.analysis import analyse
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.parts import (
-    Batch,
-    ListedRelease,
-    Maintenance,
-    Product,
-    QueueTimeLimit,
-    Rework,
-    Step,
-    ToolGroup,
-    WipLot,
-)
+from fabgym.fab.model.lots import ListedRelease, Product, WipLot
+from fabgym.fab.model.steps import Batch, QueueTimeLimit, Rework, Step
+from fabgym.fab.model.tools import Maintenance, ToolGroup
 
 _DAY = 24.0
 _LOTS_A_DAY = 56

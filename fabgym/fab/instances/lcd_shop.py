@@ -10,7 +10,9 @@ from collections.abc import Callable, Iterator
 
 from fabgym.core.maths.distributions import Constant, Uniform
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.parts import ListedRelease, Product, Step, ToolGroup, WipLot
+from fabgym.fab.model.lots import ListedRelease, Product, WipLot
+from fabgym.fab.model.steps import Step
+from fabgym.fab.model.tools import ToolGroup
 
 SHIFT = 480.0  # minutes
 _SHIFTS = 9

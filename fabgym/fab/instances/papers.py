@@ -4,7 +4,9 @@ from typing import Any
 
 from fabgym.core.maths.distributions import Constant, Distribution, Erlang, Exponential, Uniform
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.parts import Batch, Maintenance, Product, Step, ToolGroup
+from fabgym.fab.model.lots import Product
+from fabgym.fab.model.steps import Batch, Step
+from fabgym.fab.model.tools import Maintenance, ToolGroup
 
 # Chang et al. (2005), Tables 6.1 and 6.2, after Bitran and Tirupati (1988).
 _FAB2_ROUTES = (

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from fabgym.core.maths.distributions import Constant, Distribution
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.parts import Step, ToolGroup
+from fabgym.fab.model.steps import Step
+from fabgym.fab.model.tools import ToolGroup
 
 _HIGHEST_PLANNED_LOAD = 0.98
 

@@ -3,16 +3,20 @@
 from collections.abc import Iterator
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, NaiveDatetime
 
-from fabgym.core.maths.distributions import Distribution, Duration
+from fabgym.core.maths.distributions import Distribution
 from fabgym.core.schema import Count, Model, Name, Positive
 from fabgym.fab.model.limits import MOST_LISTED_LOTS, MOST_PRODUCTS
-from fabgym.fab.model.parts import Conwip, ListedRelease, Product, Route, Step, ToolGroup, WipLot, Workload
+from fabgym.fab.model.lots import Conwip, ListedRelease, Product, WipLot, Workload
+from fabgym.fab.model.steps import Route, Step
+from fabgym.fab.model.tools import ToolGroup
+from fabgym.fab.model.units import FutureInstant, Instant
 
 
 class UncheckedFab(Model):
     kind: Literal["fab"] = "fab"
+    version: Literal[1, 2] = 1  # type: ignore[assignment]  # 2 keys the random streams by name
     time_unit: Name = "hour"
     tool_groups: Annotated[dict[Name, ToolGroup], Field(min_length=1)]
     products: Annotated[dict[Name, Product], Field(min_length=1, max_length=MOST_PRODUCTS)]
@@ -23,9 +27,10 @@ class UncheckedFab(Model):
     initial_wip: tuple[WipLot, ...] = ()
     releases: tuple[ListedRelease, ...] = ()
     due_factor: Positive = 3.0
-    horizon: Positive | None = None
-    warmup: Duration | None = None
+    horizon: Annotated[Instant, Field(gt=0)] | None = None
+    warmup: FutureInstant | None = None
     wip_limit: Annotated[Count, Field(le=10 * MOST_LISTED_LOTS)] | None = None
+    start: NaiveDatetime | None = None  # what the clock shows at time 0
 
     def route(self, product: str) -> tuple[Step, ...]:
         route = self.products[product].route
@@ -41,6 +46,21 @@ class UncheckedFab(Model):
 
     def steps(self) -> Iterator[Step]:
         return (step for route in self.used_routes().values() for step in route)
+
+    def listed(self) -> tuple[WipLot | ListedRelease, ...]:
+        return *self.initial_wip, *self.releases
+
+    def lot_sizes(self) -> dict[str, list[int]]:
+        """The different numbers of wafers that each product's lots can have, in rising order."""
+        sizes = {name: set(product.sizes) for name, product in self.products.items()}
+        for lot in self.listed():
+            if lot.wafers:
+                sizes[lot.product].add(lot.wafers)
+        return {name: sorted(own) for name, own in sizes.items()}
+
+    def area(self, tool_group: str) -> str:
+        """The group's `area`, or else its name without a number at the end."""
+        return self.tool_groups[tool_group].area or tool_group.rstrip("0123456789_- ") or tool_group
 
     def transport_time(self, source: str, target: str) -> Distribution | None:
         start, end = self.tool_groups[source], self.tool_groups[target]

@@ -10,7 +10,8 @@ import simpy
 from fabgym.core.maths.distributions import Distribution, sample
 from fabgym.core.streams import uniform
 from fabgym.fab.engine.records import DRAWS_PER_VISIT, Draw
-from fabgym.fab.model.parts import Maintenance, Step, ToolGroup
+from fabgym.fab.model.steps import Step
+from fabgym.fab.model.tools import Maintenance, ToolGroup
 from fabgym.fab.policies.dispatch import Terms
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from fabgym.core.files.sheets import Row
-from fabgym.fab.model.parts import ANY_SETUP
+from fabgym.fab.model.tools import ANY_SETUP
 from fabgym.fab.readers.smt2020.folder import Folder, amount, choice, days, distribution, fill_down, reference
 
 _OPTIONAL = (
