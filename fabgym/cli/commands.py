@@ -22,6 +22,7 @@ from fabgym.cli.options import (
     Warmup,
     timeout_for,
 )
+from fabgym.core.files.ownership import check_folder
 
 app = typer.Typer(
     help="Benchmark scheduling policies for semiconductor manufacturing.",
@@ -72,6 +73,8 @@ def simulate(
     from fabgym.scoring.evaluation import evaluate, export, fixed_policy
     from fabgym.scoring.report import describe_task
 
+    if out:
+        check_folder(out, "results.json", "schedule.csv", "gantt.png")
     with output.working("simulating") as progress:
         protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
         task = load_task(model, objective=objective, data=data, engine=engine, **protocol)

@@ -12,9 +12,11 @@ from rich.console import Console, Group, RenderableType
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
+from fabgym.core.errors import printable
 from fabgym.core.files.text import to_json
 from fabgym.core.references import Bounds
 from fabgym.core.task import Task
+from fabgym.core.terminal import Printable
 from fabgym.scoring.evaluation import Score
 from fabgym.scoring.report import plain_table, references_table
 
@@ -27,7 +29,7 @@ def show(document: object, tables: RenderableType, as_json: bool) -> None:
     if as_json:
         print(to_json(document))
     else:
-        Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, highlight=False).print(tables)
+        Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, highlight=False).print(Printable(tables))
 
 
 def spaced(parts: Sequence[RenderableType]) -> Group:
@@ -35,7 +37,7 @@ def spaced(parts: Sequence[RenderableType]) -> Group:
 
 
 def wrote(paths: Sequence[Path]) -> None:
-    print("wrote", ", ".join(map(str, paths)), file=sys.stderr)
+    print("wrote", printable(", ".join(map(str, paths))), file=sys.stderr)
 
 
 @contextlib.contextmanager
@@ -87,7 +89,7 @@ def listing_tables(entries: Mapping[str, Sequence[Mapping[str, str]]]) -> Group:
 def score_tables(task: Task, policy: str, score: Score) -> Group:
     metrics = plain_table("metric", "mean ± 95%", text=("metric",))
     for name, value in score.metrics.items():
-        metrics.add_row(name, str(value))
+        metrics.add_row(Text(printable(name)), str(value))
     parts: list[RenderableType] = [
         Text(f"{task.name} under {policy}: {task.objective} {score}", "bold"),
         metrics,
@@ -97,7 +99,7 @@ def score_tables(task: Task, policy: str, score: Score) -> Group:
         columns = list(dict.fromkeys(name for name, value in measured if abs(value.mean) > 0))[:_MOST_COLUMNS]
         table = plain_table(title, *columns, text=(title,))
         for name, member in members.items():
-            table.add_row(Text(name), *(str(member.get(column, "")) for column in columns))
+            table.add_row(Text(printable(name)), *(str(member.get(column, "")) for column in columns))
         parts.append(table)
     return Group(*parts, *map(Text, score.notes))
 

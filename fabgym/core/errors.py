@@ -1,6 +1,7 @@
 """The errors that fabgym raises. Each message names the place and the cause."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
@@ -8,10 +9,20 @@ __all__ = ["BudgetError", "FabgymError", "FabgymWarning", "InputError", "PolicyE
 
 T = TypeVar("T")
 _MOST_NAMES_LISTED = 20
+# All control characters but the tab and the newline, and those that reverse the direction of a line.
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that a terminal would obey, as in `\\x1b`."""
+    return _CONTROLS.sub(lambda control: ascii(control[0])[1:-1], text)
 
 
 class FabgymError(Exception):
     """Base of the errors whose message is meant for the user."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(FabgymError, ValueError):
@@ -28,6 +39,9 @@ class BudgetError(FabgymError):
 
 class FabgymWarning(UserWarning):
     """The input is valid, but probably not what was meant."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:

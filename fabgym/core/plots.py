@@ -1,14 +1,22 @@
 """The one style of fabgym's figures. Import it only when something is to be drawn."""
 
+import contextlib
+import functools
+import logging
+import re
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, font_manager
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from numpy.typing import NDArray
 
+from fabgym.core.errors import FabgymWarning, printable
 from fabgym.core.files.text import writing
 
 
@@ -33,16 +41,67 @@ def colour(index: int) -> tuple[float, float, float, float]:
 
 def literal(text: str) -> str:
     """A user's name for something, kept from being read as mathematics."""
-    return text.replace("$", r"\$")
+    return printable(text).replace("\t", " ").replace("$", r"\$")
 
 
-def save(figure: Figure, path: Path) -> Path:
-    with writing(path) as scratch:
+def save(figure: Figure, path: Path, overwrite: bool = False) -> Path:
+    with writing(path, overwrite) as scratch, _fonts_for(figure):
         figure.savefig(scratch, metadata={"Software": None} if path.suffix == ".png" else None)
     return path
 
 
 def pixels(figure: Figure) -> NDArray[np.uint8]:
     canvas = FigureCanvasAgg(figure)
-    canvas.draw()  # type: ignore[no-untyped-call]
+    with _fonts_for(figure):
+        canvas.draw()  # type: ignore[no-untyped-call]
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()  # type: ignore[no-untyped-call]
+
+
+@contextlib.contextmanager
+def _fonts_for(figure: Figure) -> Iterator[None]:
+    """Fall back on any installed font for the characters that the usual one lacks, or else warn once."""
+    lacking = False
+    for text in figure.findobj(Text):
+        if text.get_text().isascii():
+            continue
+        usual = font_manager.get_font(font_manager.findfont(text.get_fontproperties()))
+        rare = sorted(
+            letter for letter in set(text.get_text()) - {"\n"} if not usual.get_char_index(ord(letter))
+        )
+        families = dict.fromkeys(map(_family_with, rare))
+        lacking = lacking or None in families
+        text.set_fontfamily([*text.get_fontfamily(), *filter(None, families)])
+    if lacking:
+        warnings.warn(
+            "no installed font has all the characters of the names, so the plots show boxes for them. Install"
+            " one, such as Noto Sans CJK, and delete the fontlist file in matplotlib's cache folder",
+            FabgymWarning,
+            stacklevel=4,
+        )
+    log = logging.getLogger(font_manager.__name__)
+    was_disabled, log.disabled = log.disabled, True  # it remarks on each font that has no bold face
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+            yield
+    finally:
+        log.disabled = was_disabled
+
+
+@functools.cache
+def _family_with(letter: str) -> str | None:
+    """The first upright font that has the letter, sans serif if there is one."""
+    fonts = [font for font in font_manager.fontManager.ttflist if font.style == "normal"]
+    for font in sorted(fonts, key=lambda font: ("Sans" not in font.name, font.name)):
+        # Last Resort has a box for every character, and colour emoji can't be scaled.
+        if not re.search("Last ?Resort|Emoji", font.name) and ord(letter) in _letters_of(font.fname):
+            return font.name
+    return None
+
+
+@functools.cache
+def _letters_of(file: str) -> frozenset[int]:
+    try:
+        return frozenset(font_manager.get_font(file).get_charmap())
+    except (OSError, RuntimeError):  # removed since matplotlib listed it, or damaged
+        return frozenset()

@@ -31,9 +31,11 @@ def read_table(path: Path, columns: Columns, sheet: str | None = None, content: 
     return parse_delimited(decode_text(content, path), path, columns)
 
 
-def write_sheet(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_sheet(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], overwrite: bool = False
+) -> None:
     """Write CSV. Text that a spreadsheet would run as a formula gets a quote, which `read_sheet` drops."""
-    with writing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+    with writing(path, overwrite) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(quoted, header))
         writer.writerows(map(quoted, row) for row in rows)

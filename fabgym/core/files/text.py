@@ -6,6 +6,7 @@ import json
 import locale
 import math
 import os
+import re
 import tomllib
 import unicodedata
 import warnings
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from fabgym.core.errors import FabgymWarning, InputError
+from fabgym.core.files.ownership import check_replaceable
 
 MOST_BYTES = 200_000_000
 ENCODING_VARIABLE = "FABGYM_ENCODING"
@@ -126,13 +128,18 @@ def named_after(path: Path, fields: dict[str, Any]) -> dict[str, Any]:
 
 
 @contextlib.contextmanager
-def writing(path: Path) -> Iterator[Path]:
-    """Yield a scratch path, and move it to `path` once the block has ended well."""
+def writing(path: Path, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch path, and move it to `path` once the block has ended well.
+
+    A file of the user's is replaced only with `overwrite`, which is for a path that the user named.
+    """
     scratch = path.with_name(f".{os.getpid()}-{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield scratch
+            if not overwrite:
+                check_replaceable(path, scratch)
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
@@ -147,7 +154,8 @@ def write_json(path: Path, document: object) -> None:
 
 def to_json(document: object) -> str:
     """Strict JSON: a number that is not finite becomes null."""
-    return json.dumps(_finite(document), indent=2, ensure_ascii=False, allow_nan=False)
+    text = json.dumps(_finite(document), indent=2, ensure_ascii=False, allow_nan=False)
+    return re.sub("[\x7f-\x9f]", lambda control: f"\\u{ord(control[0]):04x}", text)  # json escapes the rest
 
 
 def _finite(value: object) -> object:
