@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from fabgym.cli.options import TIMEOUT, Data, Jobs, Json, Scheduler, Timeout, timeout_for
 from fabgym.core.errors import InputError
+from fabgym.core.files.ownership import check_folder
 
 Submissions = Annotated[Path, Argument(metavar="DIR", help="One submission, or a folder that holds many.")]
 
@@ -98,6 +99,8 @@ def leaderboard(
     from fabgym.leaderboard import pages
     from fabgym.leaderboard.boards import read_boards
 
+    if not check:
+        check_folder(out, "README.md", *(() if tables else ("index.html", "site.css", "sort.js")))
     with output.working("ranking"):
         boards = read_boards(folder, data)
         if not check:

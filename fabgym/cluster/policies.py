@@ -95,7 +95,7 @@ class Schedule(PlainPolicy):
             for tool, sequence in self.sequences.items()
             for position, job in enumerate(sequence, 1)
         )
-        write_sheet(Path(path), COLUMNS, rows)
+        write_sheet(Path(path), COLUMNS, rows, overwrite=True)
 
 
 def _ends_batch(row: Row) -> bool:

@@ -23,6 +23,7 @@ from fabgym.core.agent import Simulator
 from fabgym.core.environment import play
 from fabgym.core.errors import BudgetError, InputError
 from fabgym.core.family import Family, TaskEntry
+from fabgym.core.files.ownership import check_folder
 from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds
 from fabgym.core.tables import Table
@@ -75,6 +76,7 @@ class ClusterTask(Task):
 
     def export(self, policy: Policy, seed: int, folder: Path) -> list[Path]:
         timetable, sheet, chart = self._timetable(policy, seed), folder / "schedule.csv", folder / "gantt.png"
+        check_folder(folder, sheet.name, chart.name)
         timetable.save(sheet)
         timetable.plot(chart)
         return [sheet, chart]

@@ -66,14 +66,14 @@ class Timetable:
                 visit = self.visits.get(job)
                 dates = (visit.job.recipe, visit.load_port, visit.start, visit.completion) if visit else ()
                 rows.append((tool, position, job, int(job in self.schedule.batch_ends), *dates))
-        write_sheet(Path(path), DATED_COLUMNS, rows)
+        write_sheet(Path(path), DATED_COLUMNS, rows, overwrite=True)
 
     def plot(self, path: str | os.PathLike[str]) -> None:
         """Draw a Gantt chart by load port."""
         from fabgym.cluster.plot import gantt_chart
         from fabgym.core.plots import save
 
-        save(gantt_chart(self.model, list(self.visits.values())), Path(path))
+        save(gantt_chart(self.model, list(self.visits.values())), Path(path), overwrite=True)
 
     def _span(self) -> float:
         end = max(visit.completion for visit in self.visits.values())

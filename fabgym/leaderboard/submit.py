@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from fabgym.core.errors import InputError, PolicyError, look_up
+from fabgym.core.files.ownership import check_folder
 from fabgym.core.files.text import read_bytes
 from fabgym.core.task import Task
 from fabgym.leaderboard.record import FEWEST_RUNS, PUBLIC_SEED, Code, Credit, Record, RunRecord, Terms, finite
@@ -49,6 +50,7 @@ def submit(
             f"runs: {task.name} takes {allowed[0]} to {allowed[-1]} runs of a search, not {runs}"
         )
     folder = folder_for(out, task.name, credit.name)
+    check_folder(folder.parent)
     chosen = entrant(task, agent)
     if chosen.policy is not None and ":" in agent and policy_data(task, chosen.policy):
         reference, code = None, dict[str, bytes]()

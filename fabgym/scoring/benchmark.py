@@ -14,6 +14,7 @@ import cloudpickle
 from fabgym.core.agent import Agent
 from fabgym.core.environment import blame
 from fabgym.core.errors import FabgymError, PolicyError
+from fabgym.core.files.ownership import check_folder
 from fabgym.core.streams import derive_seed
 from fabgym.core.task import Task
 from fabgym.scoring.catalog import TaskLike, load_task
@@ -64,6 +65,9 @@ def benchmark_all(
 ) -> list[Report]:
     """One report for each task and its entrants. The runs of all tasks share the workers."""
     folder = None if out is None else Path(out) / "runs"
+    if folder:
+        check_folder(folder.parent, "results.json", "results.csv", "results.png")
+        check_folder(folder)
     tables = [
         [Attempt(task, row, seed, Store(folder, task, row, seed), out is not None) for row in rows]
         for task, rows in fields

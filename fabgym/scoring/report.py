@@ -20,6 +20,7 @@ from fabgym.core.files.text import write_json
 from fabgym.core.maths.statistics import Estimate
 from fabgym.core.references import Bounds
 from fabgym.core.task import Task
+from fabgym.core.terminal import Printable
 from fabgym.scoring.curves import save_curves
 from fabgym.scoring.ranking import Row
 
@@ -67,7 +68,7 @@ class Report:
         learning = save_curves(Path(folder), self.task, self.seed, self.bounds, curves) if curves else []
         return [document, sheet, plot, *learning]
 
-    def __rich__(self) -> Group:
+    def __rich__(self) -> Printable:
         task = self.task
         better = "lower" if task.objective.direction == "minimize" else "higher"
         protocol = "exact scores" if task.exact else f"{task.replications} replications"
@@ -84,7 +85,7 @@ class Report:
         if target := self.bounds.target(task.objective.direction):
             notes.insert(0, f"The gap is to {target.name}, {target.value:.6g}.")
         title = Text(f"{task.name}: {task.objective}, {better} is better; {protocol}", style="bold")
-        return Group(title, table, references_table(self.bounds), *map(Text, notes))
+        return Printable(Group(title, table, references_table(self.bounds), *map(Text, notes)))
 
     def __repr__(self) -> str:
         text = io.StringIO()
