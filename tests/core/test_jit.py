@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import numba
+import pytest
 
 OUTER = """
 from fabgym.core import jit
@@ -53,3 +54,34 @@ def test_a_cache_that_names_a_type_which_has_moved_is_passed_over(tmp_path):
     [index] = package.glob("__pycache__/*.nbi")
     index.write_bytes(pickle.dumps(numba.__version__) + b"cfabgym\nGone\n.")
     assert [run(tmp_path), run(tmp_path)] == [["1", "0"], ["1", "1"]]
+
+
+def test_old_code_is_not_run_after_a_failed_write(tmp_path):
+    """With files of 4 kB at most, the index is written and the code is not."""
+    pytest.importorskip("resource")
+    (package := tmp_path / "trial").mkdir()
+    (package / "outer.py").write_text(OUTER)
+    (package / "callee.py").write_text(CALLEE.format(1))
+    run(tmp_path)
+    [data] = package.glob("__pycache__/*.nbc")
+    old = data.read_bytes()
+    limit = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (4096,) * 2)\n"
+    (package / "__init__.py").write_text(limit)
+    (package / "callee.py").write_text(CALLEE.format(2))
+    assert run(tmp_path) == ["2", "0"] and data.read_bytes() == old
+    (package / "__init__.py").unlink()
+    assert [run(tmp_path), run(tmp_path)] == [["2", "0"], ["2", "1"]]
+
+
+def test_another_processors_code_is_not_run(tmp_path):
+    """Two machines that find no index both take the first name for their code."""
+    (package := tmp_path / "trial").mkdir()
+    (package / "outer.py").write_text(OUTER)
+    (package / "callee.py").write_text(CALLEE.format(1))
+    run(tmp_path)
+    [index] = package.glob("__pycache__/*.nbi")
+    ours = index.read_bytes()
+    index.unlink()
+    run(tmp_path, NUMBA_CPU_NAME="generic")
+    index.write_bytes(ours)
+    assert run(tmp_path) == ["1", "0"]

@@ -1,5 +1,6 @@
 """numba's disk cache, made to notice edits to everything that a kernel calls."""
 
+import contextlib
 import functools
 import hashlib
 import sys
@@ -15,6 +16,26 @@ _PACKAGES = ("fabgym", "fabgym_baselines")
 
 
 class _CacheFiles(IndexDataCacheFile):  # type: ignore[misc]
+    """Each data file says what it was compiled from and for.
+
+    numba writes the index first and reuses the data files' names. So after a failed write, or a race
+    between two kinds of processor, the index can point at other code.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk costs a compilation, and not the run
+            super().save(key, (self._label(key), data))
+
+    def load(self, key: Any) -> Any:
+        with contextlib.suppress(Exception):  # it is missing or damaged
+            label, data = super().load(key)
+            if label == self._label(key):
+                return data
+        return None
+
+    def _label(self, key: Any) -> tuple[Any, ...]:
+        return self._version, self._source_stamp, key
+
     def _load_index(self) -> Any:
         try:
             return super()._load_index()
