@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 import pydantic
 from pydantic import BeforeValidator, ConfigDict, Field
 
+from fabgym.core.canonical import canonical_json
 from fabgym.core.errors import InputError, unknown
 
 __all__ = [
@@ -78,7 +79,7 @@ class Model(Schema):
 
     def checksum(self) -> str:
         """A digest of the content. It leaves defaults out, so that a new optional field won't change it."""
-        content = self.model_dump_json(exclude_defaults=True, exclude={"description"})
+        content = canonical_json(self, with_defaults=False, leave_out=("description",))
         return hashlib.sha256(content.encode()).hexdigest()
 
 
