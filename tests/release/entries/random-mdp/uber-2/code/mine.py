@@ -1,0 +1,2 @@
+def policy(observation, info):
+    return 2 * info["state"]
