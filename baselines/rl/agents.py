@@ -5,11 +5,10 @@ import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import gymnasium as gym
-
 from fabgym import Agent, InputError, Policy, Simulator
 
 from .recipes import DQN_RECIPES, PPO_RECIPES, Recipe
+from .spaces import choices_of
 
 _MOST_DQN_ACTIONS = 64
 
@@ -90,13 +89,6 @@ class DQN(_Learner):
         from .dqn import train_dqn
 
         return train_dqn(trainer)
-
-
-def choices_of(space: gym.Space[Any]) -> tuple[int, ...]:
-    """The size of each part of an action, and none for a continuous one."""
-    if isinstance(space, gym.spaces.MultiDiscrete):
-        return tuple(space.nvec.tolist())
-    return (int(space.n),) if isinstance(space, gym.spaces.Discrete) else ()
 
 
 def _problem(simulator: Simulator) -> str:

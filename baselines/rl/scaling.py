@@ -15,9 +15,9 @@ from fabgym.core.neural import Layer, NeuralPolicy
 from fabgym.core.vector import VectorEnv
 
 from .adapter import SB3VecEnv
-from .agents import choices_of
 from .recipes import Recipe
 from .rewards import Rewards
+from .spaces import choices_of
 
 _WALK_SHARE = 0.1  # of the budget, at most
 _LEAST_SPREAD = 0.1  # features are of order 1, so a rare one is not blown up
