@@ -148,8 +148,9 @@ def run_once(task: Task, entrant: Entrant, seed: int, run: int, with_curve: bool
         raise PolicyError(f"solve() failed: {blame(error)}") from error
     if not callable(policy):
         raise PolicyError(f"solve() returned {policy!r:.60}, which is not a policy")
-    curve = score_curve(task, simulator, policy, seed) if with_curve else ()
-    return Run(policy, evaluate(task, policy, seed=seed), False, budget.used, tuple(simulator.notes), curve)
+    score = evaluate(task, policy, seed=seed)
+    curve = score_curve(task, simulator, policy, score, seed) if with_curve else ()
+    return Run(policy, score, False, budget.used, tuple(simulator.notes), curve)
 
 
 def _run(task: Task, entrant: Entrant, seed: int, run: int, with_curve: bool, caller: int) -> Run:

@@ -11,8 +11,17 @@ from fabgym.core.references import Bounds, Reference
 from fabgym.scoring.evaluation import Contest
 from fabgym.scoring.ranking import Row
 
-_WORDS = {"lower": "lower bound", "upper": "upper bound", "optimum": "optimum"}
-_DASHES = {"lower": "--", "upper": ":", "optimum": "-"}
+_WORDS = {
+    "lower": "lower bound",
+    "upper": "upper bound",
+    "optimum": "optimum",
+    "published": "published result",
+    "best-known": "best known score",
+}
+# Theorems are lines. A score that somebody reached is a row of dots, in grey.
+_THEOREM_DASHES = {"lower": "--", "upper": (0, (6, 2, 1, 2)), "optimum": "-"}
+_REACHED_STYLE = {"linestyle": (0, (0.1, 2)), "dash_capstyle": "round", "linewidth": 2}
+_REACHED_GREYS = {"published": "0.1", "best-known": "0.6"}
 
 
 def draw_ranking(task: Contest, rows: Sequence[Row], bounds: Bounds) -> Figure:
@@ -55,16 +64,22 @@ def draw_lines(
             lines.setdefault((line.kind, f"{line.value:.5g}"), []).append(line)
     for index, ((kind, value), alike) in enumerate(lines.items(), first_colour):
         label = literal(f"{_WORDS[kind]} {value}: {', '.join(line.name for line in alike)}")
-        if low <= alike[0].value <= high:
-            draw(alike[0].value, color=colour(index), linestyle=_DASHES[kind], label=label)
-        else:
+        if not low <= alike[0].value <= high:
             axes.plot([], [], " ", label=f"{label} (off the plot)")
+        elif alike[0].is_theorem:
+            draw(alike[0].value, color=colour(index), linestyle=_THEOREM_DASHES[kind], label=label)
+        else:
+            draw(alike[0].value, color=_REACHED_GREYS[kind], label=label, **_REACHED_STYLE)
+
+
+def lines_in_view(bounds: Bounds, direction: str) -> list[float]:
+    """The values that gaps are measured from, which a plot always has room for."""
+    return [line.value for line in (bounds.target(direction), bounds.best_known(direction)) if line]
 
 
 def _draw_references(axes: Axes, rows: Sequence[Row], bounds: Bounds, direction: str) -> None:
     """A line that holds for all policies crosses the plot. Of the others, a row shows its tightest."""
-    target = bounds.target(direction)
-    values = [row.mean for row in rows if row.rank] + ([target.value] if target else [])
+    values = [row.mean for row in rows if row.rank] + lines_in_view(bounds, direction)
     draw_lines(axes, axes.axvline, bounds, values)
     low, high = _view(values)
     for_all = bounds.tightest(direction)

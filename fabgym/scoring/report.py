@@ -63,10 +63,21 @@ class Report:
         write_json(document, self.to_dict())
         write_sheet(sheet, _COLUMNS, map(_row_cells, self.rows))
         save(draw_ranking(self.task, self.rows, self.bounds), plot)
+        return [document, sheet, plot, *self._save_curves(Path(folder))]
+
+    def _save_curves(self, folder: Path) -> list[Path]:
         curves = {row.agent: [run.curve for run in row.runs] for row in self.rows}
         curves = {agent: runs for agent, runs in curves.items() if any(runs)}
-        learning = save_curves(Path(folder), self.task, self.seed, self.bounds, curves) if curves else []
-        return [document, sheet, plot, *learning]
+        if not curves:
+            return []
+        rules = self.task.rules()
+        scored = {
+            row.agent: run.score
+            for row in self.rows
+            for run in row.runs
+            if run.fixed and run.policy == rules.get(row.agent)
+        }
+        return save_curves(folder, self.task, self.seed, self.bounds, curves, scored)
 
     def __rich__(self) -> Printable:
         task = self.task

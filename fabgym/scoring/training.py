@@ -40,7 +40,8 @@ class Training:
             paths.append(folder / "policy.json")
             write_json(paths[0], data)
         if self.curve:
-            paths += save_curves(folder, self.task, self.seed, self.task.bounds(), {self.agent: [self.curve]})
+            curves = {self.agent: [self.curve]}
+            paths += save_curves(folder, self.task, self.seed, self.task.bounds(), curves, scored_rules={})
         return paths
 
 

@@ -60,3 +60,11 @@ def test_a_saved_policy_is_simulated_submitted_and_verified_by_its_path(tmp_path
     assert "unknown kind of policy 'control-table'" in refusal("simulate", "fab2", "--policy", path)
     path.write_text(path.read_text().replace('"version": 1', '"version": 2'))
     assert "reads format version 1, not 2" in refusal("simulate", "random-mdp", "--policy", path)
+
+
+def test_a_curve_scores_no_policy_that_the_benchmark_has_scored(tmp_path, monkeypatch):
+    task = fabgym.load_task("criss-cross-im", runs=1, quick_agents=("lbfs",), **SHORT)
+    scored, score = [], type(task).score
+    monkeypatch.setattr(type(task), "score", lambda *call: scored.append(call[1]) or score(*call))
+    fabgym.benchmark(task, ["lbfs", TriesRules()], out=tmp_path)
+    assert len(scored) == 5 + 5 + 3  # the rule, the answer, and the one other policy on the curve
