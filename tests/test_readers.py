@@ -95,7 +95,7 @@ def outcomes(documents, run):
 @pytest.mark.parametrize("kind", MODELS)
 def test_any_edit_of_a_model(kind, monkeypatch):
     def run(document):
-        monkeypatch.setattr(f"fabgym.{kind}.model.read_toml", lambda _: document)
+        monkeypatch.setattr(f"{family(kind).read.__module__}.read_toml", lambda _: document)
         model = family(kind).read(Path("model.toml"))
         fabgym.evaluate(model, replications=1, **SHORT.get(kind, {}))
 

@@ -22,6 +22,7 @@ from fabgym.cli.options import (
     Warmup,
     timeout_for,
 )
+from fabgym.core.errors import InputError
 from fabgym.core.files.ownership import check_folder
 
 app = typer.Typer(
@@ -157,6 +158,25 @@ def benchmark(
     if out:
         for report in reports:
             output.wrote(report.save(out / folder_name(report.task) if several else out))
+
+
+@app.command()
+def template(
+    model: ModelName,
+    out: Annotated[Path, Option(metavar="FILE.xlsx", help="The workbook to write. It must not exist yet.")],
+    data: Data = None,
+) -> None:
+    """Write a fab as a workbook, to edit and then give to any command."""
+    from fabgym.cli import output
+    from fabgym.fab.model.fab import Fab
+    from fabgym.fab.readers.tables.template import write_template
+    from fabgym.scoring.catalog import load_task
+
+    fab = load_task(model, data=data).model
+    if not isinstance(fab, Fab):
+        raise InputError(f"{model}: only a fab can be written as a workbook, and this is a {fab.kind} model")
+    write_template(fab, out)
+    output.wrote([out])
 
 
 for command in (leaderboards.submit, leaderboards.verify, leaderboards.leaderboard):

@@ -9,8 +9,9 @@ import numpy as np
 from fabgym.cluster import builder
 from fabgym.cluster.builder import GROUP_FEATURES, JOB_FEATURES, TOOL_FEATURES, Builder
 from fabgym.cluster.instances import MODELS
-from fabgym.cluster.model import ToolGroup, read_model
+from fabgym.cluster.model import ToolGroup
 from fabgym.cluster.policies import Schedule
+from fabgym.cluster.reader import read_model
 from fabgym.cluster.visits import visits_of
 from fabgym.core.environment import CompiledEnv, Status
 from fabgym.core.errors import InputError

@@ -1,16 +1,12 @@
 """A tool group and the jobs that wait for it (Uhlig and Rose 2011, section 1.1)."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from fabgym.core.errors import FabgymWarning, InputError, unknown
-from fabgym.core.files.sheets import Row, read_sheet
-from fabgym.core.files.text import named_after, read_toml
+from fabgym.core.errors import unknown
 from fabgym.core.schema import Count, Integer, Model, Name, Number, Schema
 
 MOST_JOBS = 2_000
@@ -150,35 +146,3 @@ class ToolGroup(Model):
 def repeated(names: Sequence[str]) -> str | None:
     """The first name that occurs more than once."""
     return next((name for name, count in Counter(names).items() if count > 1), None)
-
-
-def read_model(path: Path) -> ToolGroup:
-    """Read a TOML file. Its `jobs` are inline, or the path of a CSV file from the model's folder."""
-    document = named_after(path, read_toml(path))
-    if isinstance(document.get("jobs"), str):
-        document["jobs"] = _read_jobs(path.parent / document["jobs"])
-    return ToolGroup.parse(document, path)
-
-
-def read_job_rows(path: Path, required: Sequence[str], optional: Sequence[str]) -> list[Row]:
-    """The rows of a sheet with one job a row. Columns that are not read get a warning."""
-    sheet = read_sheet(path, required, optional)
-    if not 1 <= len(sheet.rows) <= MOST_JOBS:
-        raise InputError(f"{path}: should list 1 to {MOST_JOBS:,} jobs, not {len(sheet.rows):,}")
-    for column in sheet.other_columns:
-        warnings.warn(
-            f"{path}: ignored the {unknown('column', column, optional)}", FabgymWarning, stacklevel=2
-        )
-    return sheet.rows
-
-
-def _read_jobs(path: Path) -> list[Job]:
-    numbers = ("weight", "release", "due", "deadline")
-    return [
-        Job.parse(
-            {"name": row.text("name"), "recipe": row.text("recipe")}
-            | {column: row.number(column) for column in numbers if row[column]},
-            f"{path}, line {row.line}",
-        )
-        for row in read_job_rows(path, ("name", "recipe"), numbers)
-    ]

@@ -7,7 +7,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from fabgym.cluster.model import ToolGroup, read_job_rows, repeated
+from fabgym.cluster.model import ToolGroup, repeated
+from fabgym.cluster.reader import read_schedule_rows
 from fabgym.cluster.state import PLAN
 from fabgym.core.errors import InputError, PolicyError, unknown
 from fabgym.core.files.sheets import Row, write_sheet
@@ -74,8 +75,8 @@ class Schedule(PlainPolicy):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a CSV file. A tool's order is by `position`, or else by `start`, or else that of the rows."""
-        rows = read_job_rows(Path(path), ("tool", "job"), DATED_COLUMNS)
+        """Read a table. A tool's order is by `position`, or else by `start`, or else that of the rows."""
+        rows = read_schedule_rows(Path(path), DATED_COLUMNS)
         if order := next((name for name in ("position", "start") if any(row[name] for row in rows)), None):
             rows.sort(key=lambda row: row.number(order))
         if order == "position" and (

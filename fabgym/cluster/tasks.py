@@ -14,8 +14,9 @@ from fabgym.cluster.bounds import cluster_bounds
 from fabgym.cluster.engine import evaluate_all
 from fabgym.cluster.env import ClusterToolsEnv
 from fabgym.cluster.instances import MODELS
-from fabgym.cluster.model import ToolGroup, read_model
+from fabgym.cluster.model import ToolGroup
 from fabgym.cluster.policies import Schedule
+from fabgym.cluster.reader import read_model
 from fabgym.cluster.rules import RULES, rule_schedules
 from fabgym.cluster.state import OBJECTIVES, PLAN, Evaluator, goal_of
 from fabgym.cluster.timetable import Timetable
@@ -24,6 +25,7 @@ from fabgym.core.environment import play
 from fabgym.core.errors import BudgetError, InputError
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.files.ownership import check_folder
+from fabgym.core.files.sheets import names_a_table
 from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds
 from fabgym.core.tables import Table
@@ -71,8 +73,8 @@ class ClusterTask(Task):
         return dict(self._rules)
 
     def rule(self, name: str) -> Policy | None:
-        """A rule by name, or the schedule in a CSV file."""
-        return Schedule.load(name) if name.lower().endswith((".csv", ".tsv")) else super().rule(name)
+        """A rule by name, or the schedule in a CSV file or a workbook."""
+        return Schedule.load(name) if names_a_table(name) else super().rule(name)
 
     def export(self, policy: Policy, seed: int, folder: Path) -> list[Path]:
         timetable, sheet, chart = self._timetable(policy, seed), folder / "schedule.csv", folder / "gantt.png"

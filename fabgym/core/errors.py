@@ -44,13 +44,18 @@ class FabgymWarning(UserWarning):
         return printable(super().__str__())
 
 
+def nearest(name: object, valid: Iterable[str]) -> str | None:
+    """The valid name that `name` may be a misspelling of."""
+    folded = {valid_name.casefold(): valid_name for valid_name in valid}
+    return next((folded[each] for each in difflib.get_close_matches(str(name).casefold(), folded, n=1)), None)
+
+
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:
     """Say that `name` is no known `what`, with the nearest valid name or else a list of them."""
     names = list(valid)
-    folded = {valid_name.casefold(): valid_name for valid_name in names}
     message = f"unknown {what} {name!r}"
-    if nearest := difflib.get_close_matches(str(name).casefold(), folded, n=1):
-        return f"{message}; did you mean {folded[nearest[0]]!r}?"
+    if (meant := nearest(name, names)) is not None:
+        return f"{message}; did you mean {meant!r}?"
     if not names:
         return message
     more = ", ..." if len(names) > _MOST_NAMES_LISTED else ""

@@ -43,9 +43,7 @@ def test_jobs_from_a_spreadsheet(tmp_path):
         load(tmp_path, jobs="Monday\r\n Name;RECIPE;Due\r\na;A;12,5\r\n;;\r\nb;B;", encoding="utf-16").jobs
         == expected
     )
-    with pytest.warns(
-        fabgym.FabgymWarning, match="ignored the unknown column 'dead'; did you mean 'deadline'"
-    ):
+    with pytest.warns(fabgym.FabgymWarning, match=r"ignored the column 'dead' \(did you mean 'deadline'"):
         load(tmp_path, jobs=JOBS.replace("due", "dead"))
 
 

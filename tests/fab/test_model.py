@@ -84,7 +84,9 @@ def test_wip_and_releases_may_come_from_a_spreadsheet(path):
     assert [(lot.step, lot.due) for lot in fab.initial_wip] == [(2, 7.5), (3, None)]
     assert (fab.releases[0].time, fab.releases[0].count) == (1.5, 4)
     path.with_name("plan.csv").write_text("product,time,cuont\n=p,1.5,4\n")
-    with pytest.raises(fabgym.InputError, match=r"plan\.csv: unknown column 'cuont'; did you mean 'count'"):
+    with pytest.warns(
+        fabgym.FabgymWarning, match=r"plan\.csv: ignored the column 'cuont' \(did you mean 'count'"
+    ):
         read_model(path)
 
 

@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fabgym.core.errors import InputError
-from fabgym.core.files.rows import MOST_TITLE_LINES, NUMBER, Columns, Line, Sheet, make_sheet
+from fabgym.core.files.numbers import NUMBER
+from fabgym.core.files.rows import MOST_TITLE_LINES, Columns, Line, Sheet, make_sheet
 
 _DELIMITERS = ",;\t|"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")

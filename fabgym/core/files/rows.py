@@ -1,42 +1,26 @@
 """The rows of a table under its header, the same whether it came from a CSV file or a workbook."""
 
-import math
+import functools
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
-from fabgym.core.errors import InputError
+from fabgym.core.errors import FabgymWarning, InputError, nearest
+from fabgym.core.files.durations import split_unit
+from fabgym.core.files.numbers import decimal_marks_in, parse_integer, parse_number
 
 MOST_ROWS = 2_000_000
 MOST_TITLE_LINES = 20  # with the header
-NUMBER = re.compile(r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 
-_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-
+T = TypeVar("T")
 Line: TypeAlias = tuple[int, list[str]]  # its number, from 1, and its trimmed cells
-
-
-class NumberCell(str):
-    """A cell that a workbook holds as a number, so that its point is certainly a decimal point."""
 
 
 class BrokenCell(str):
     """A workbook's cell that has no value. The text says why."""
-
-
-def parse_number(text: str, decimal_marks: str = ".") -> float:
-    """Raise `ValueError` unless `text` is one finite number, and can be no other."""
-    if isinstance(text, NumberCell) and math.isfinite(value := float(text)):
-        return value
-    text = text.replace("\N{MINUS SIGN}", "-")
-    if not NUMBER.fullmatch(text) or not math.isfinite(value := float(text.replace(",", "."))):
-        raise ValueError(f"{text!r:.60} is not a plain number, such as 1250.5")
-    if _MAYBE_THOUSANDS.fullmatch(text) and text[-4] != decimal_marks:
-        thousands = text[:-4] + text[-3:]
-        raise ValueError(f"{text!r} could be {value:g} or {thousands}; write {text}0 or {thousands}")
-    return value
 
 
 def fold(heading: str) -> str:
@@ -56,19 +40,27 @@ class Columns:
     optional: Sequence[str] = ()
     labels: Collection[str] = ()  # columns of names, where 4711.1 says nothing about the decimal mark
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)  # other headings, the best first
+    times: Collection[str] = ()  # columns whose heading may end with a unit
     most_rows: int = MOST_ROWS
 
+    @functools.cached_property
+    def _headings(self) -> list[tuple[str, str]]:
+        """Each folded heading with its column. A column's own name goes before any alias."""
+        names = (*self.required, *self.optional)
+        aliases = [(fold(alias), name) for name in names for alias in self.aliases.get(name, ())]
+        return [(fold(name), name) for name in names] + aliases
+
     def positions(self, header: Sequence[str]) -> dict[str, list[int]]:
-        """Where each column is. A column's own name goes before any alias."""
+        """Where each column is."""
+        timed = {heading for heading, name in self._headings if name in self.times}
         free: dict[str, list[int]] = {}
         for position, heading in enumerate(header):
-            free.setdefault(fold(heading), []).append(position)
-        names = (*self.required, *self.optional)
-        found = {name: free.pop(fold(name)) for name in names if fold(name) in free}
-        for name in names:
-            for alias in map(fold, self.aliases.get(name, ())):
-                if name not in found and alias in free:
-                    found[name] = free.pop(alias)
+            bare = fold(split_unit(heading)[0]) if timed else ""
+            free.setdefault(bare if bare in timed else fold(heading), []).append(position)
+        found = {}
+        for heading, name in self._headings:
+            if name not in found and heading in free:
+                found[name] = free.pop(heading)
         return found
 
     def best_header(self, lines: Iterable[Line]) -> tuple[list[str], int, Line]:
@@ -104,29 +96,33 @@ class Row:
     def place(self) -> str:
         return f"{place_of(self.path, self.sheet)}, line {self.line}"
 
-    def error(self, column: str, cause: str) -> InputError:
-        return InputError(f"{self.place}, column {self.headings.get(column, column)}: {cause}")
+    def place_of(self, column: str) -> str:
+        return f"{self.place}, column {self.headings.get(column, column)}"
 
-    def text(self, column: str) -> str:
+    def error(self, column: str, cause: str) -> InputError:
+        return InputError(f"{self.place_of(column)}: {cause}")
+
+    def read(self, column: str, parse: Callable[[str], T]) -> T:
+        """Parse a cell that may not be empty, and give a `ValueError` its place."""
         if not self[column]:
             raise self.error(column, "is empty")
-        return str(self[column])
-
-    def number(self, column: str, default: float | None = None) -> float:
-        if not self[column]:
-            if default is None:
-                raise self.error(column, "is empty")
-            return default
         try:
-            return parse_number(self[column], self.decimal_marks)
+            return parse(self[column])
         except ValueError as error:
             raise self.error(column, str(error)) from None
 
+    def text(self, column: str) -> str:
+        return self.read(column, str)
+
+    def number(self, column: str, default: float | None = None) -> float:
+        if default is not None and not self[column]:
+            return default
+        return self.read(column, lambda text: parse_number(text, self.decimal_marks))
+
     def integer(self, column: str, default: int | None = None) -> int:
-        value = self.number(column, default)
-        if value != int(value):
-            raise self.error(column, f"{self[column]!r} is not a whole number")
-        return int(value)
+        if default is not None and not self[column]:
+            return default
+        return self.read(column, lambda text: parse_integer(text, self.decimal_marks))
 
 
 @dataclass(frozen=True)
@@ -134,6 +130,18 @@ class Sheet:
     rows: list[Row]
     other_columns: list[str]  # neither required nor optional, and not empty: the caller must speak of them
     place: str  # the file, and the sheet if it is a workbook
+
+    def warn_of_other_columns(self, columns: Columns) -> None:
+        """One warning names them all, and for each the column that it may be a misspelling of."""
+        absent = [name for name in columns.optional if not any(name in row.cells for row in self.rows[:1])]
+        names = [
+            f"{heading!r} (did you mean {meant!r}?)" if (meant := nearest(heading, absent)) else repr(heading)
+            for heading in self.other_columns
+        ]
+        if names:
+            listed = ", ".join(names).replace("''", "one without a heading")
+            message = f"{self.place}: ignored the column{'s' * (len(names) > 1)} {listed}"
+            warnings.warn(message, FabgymWarning, stacklevel=2)
 
 
 def make_sheet(
@@ -155,8 +163,8 @@ def make_sheet(
     def cells_at(position: int) -> Iterable[str]:
         return (cells[position] for _, cells in lines if position < len(cells))
 
-    quantities = {cell for at, name in known.items() if name not in columns.labels for cell in cells_at(at)}
-    marks = _decimal_marks(quantities) or usual_mark
+    quantities = (cell for at, name in known.items() if name not in columns.labels for cell in cells_at(at))
+    marks = decimal_marks_in(quantities) or usual_mark
     renamed = {name: headings[at] for at, name in known.items() if fold(headings[at]) != fold(name)}
     rows = []
     for line, cells in lines:
@@ -168,10 +176,3 @@ def make_sheet(
             raise row.error(name, row[name])
     others = [heading for at, heading in enumerate(headings) if at not in known and any(cells_at(at))]
     return Sheet(rows, list(dict.fromkeys(others)), place)
-
-
-def _decimal_marks(cells: Iterable[str]) -> str:
-    """The marks in numbers such as 0,5, which can't be grouping thousands."""
-    typed = (cell for cell in cells if not isinstance(cell, NumberCell))
-    clear = "".join(cell for cell in typed if NUMBER.fullmatch(cell) and not _MAYBE_THOUSANDS.fullmatch(cell))
-    return "".join(mark for mark in ".," if mark in clear)

@@ -1,16 +1,19 @@
 """Reading a table from a CSV file or a workbook, whichever the file turns out to be, and writing CSV."""
 
 import csv
+import os
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from fabgym.core.errors import InputError
 from fabgym.core.files.delimited import parse_delimited, quoted
 from fabgym.core.files.rows import Columns
 from fabgym.core.files.rows import Row as Row
 from fabgym.core.files.rows import Sheet as Sheet
 from fabgym.core.files.text import decode_text, read_bytes, writing
-from fabgym.core.files.workbook import Workbook, is_workbook
+from fabgym.core.files.workbook import SUFFIXES, Workbook, is_workbook
+
+_NAMED_SHEET = re.compile(r"(.+?\.xls[xm])#(.+)", re.IGNORECASE)
 
 
 def read_sheet(
@@ -20,15 +23,27 @@ def read_sheet(
     return read_table(path, Columns(required, optional), content=content)
 
 
-def read_table(path: Path, columns: Columns, sheet: str | None = None, content: bytes | None = None) -> Sheet:
-    """Of a workbook, read the named `sheet`, or else the only one that has the required columns."""
+def read_table(
+    path: Path, columns: Columns, usual_sheets: Iterable[str] = (), content: bytes | None = None
+) -> Sheet:
+    """Read a CSV file or a workbook's sheet.
+
+    A path such as `fab.xlsx#WIP` names the sheet. Otherwise it is the one that has a name in `usual_sheets`,
+    or else the only one that has the required columns.
+    """
+    sheet = None
+    if not os.path.exists(path) and (named := _NAMED_SHEET.fullmatch(str(path))):  # noqa: PTH110
+        path, sheet = Path(named[1]), named[2]
     content = read_bytes(path) if content is None else content
-    if is_workbook(content):
-        workbook = Workbook(path, content)
-        return workbook.sheet(workbook.find_sheet(columns) if sheet is None else sheet, columns)
-    if sheet is not None:
-        raise InputError(f"{path}: is not a workbook, so it has no sheet {sheet!r}")
-    return parse_delimited(decode_text(content, path), path, columns)
+    if not is_workbook(content) and sheet is None:
+        return parse_delimited(decode_text(content, path), path, columns)
+    workbook = Workbook(path, content)
+    return workbook.sheet(sheet or workbook.find_sheet(columns, usual_sheets), columns)
+
+
+def names_a_table(name: str) -> bool:
+    """Whether a name is that of a CSV file, a workbook or a sheet of one."""
+    return name.lower().endswith((".csv", ".tsv", *SUFFIXES)) or bool(_NAMED_SHEET.fullmatch(name))
 
 
 def write_sheet(

@@ -19,6 +19,7 @@ from fabgym.core.errors import FabgymWarning, InputError
 from fabgym.core.files.ownership import check_replaceable
 
 MOST_BYTES = 200_000_000
+MOST_TOML_TABLES = 2_000_000
 ENCODING_VARIABLE = "FABGYM_ENCODING"
 
 _EXAMPLES = "such as cp932 or cp1251"
@@ -38,6 +39,8 @@ def read_bytes(path: Path, most_bytes: int = MOST_BYTES) -> bytes:
             content = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: can't be read: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{path}: is no name of a file") from None
     if len(content) > most_bytes:
         raise InputError(f"{path}: is larger than the limit of {most_bytes / 1e6:g} MB")
     return content
@@ -99,6 +102,10 @@ def _code_page(path: Path, content: bytes) -> str:
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    if text.count("{") + text.count("[[") > MOST_TOML_TABLES:  # parsing so many would take minutes
+        raise InputError(
+            f"{path}: lists more than the limit of {MOST_TOML_TABLES:,} lots, steps and other tables"
+        )
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -120,6 +127,12 @@ def parse_json(content: bytes | str, path: Path) -> Any:
         return json.loads(content, object_pairs_hook=once_each, parse_constant=refuse)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid JSON: {error}") from None
+
+
+def members(document: object, key: object) -> dict[str, Any]:
+    """The table under a key, or an empty one if it is anything else, which validation then explains."""
+    found = document.get(key) if isinstance(document, dict) and isinstance(key, str) else None
+    return found if isinstance(found, dict) else {}
 
 
 def named_after(path: Path, fields: dict[str, Any]) -> dict[str, Any]:

@@ -4,19 +4,19 @@ import contextlib
 import datetime
 import io
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from fabgym.core.errors import InputError, unknown
 from fabgym.core.files.archive import Archive, is_archive
+from fabgym.core.files.numbers import NumberCell
 from fabgym.core.files.rows import (
     MOST_TITLE_LINES,
     BrokenCell,
     Columns,
     Line,
-    NumberCell,
     Sheet,
     fold,
     make_sheet,
@@ -63,8 +63,14 @@ class Workbook:
         header = columns.best_header(lines[:MOST_TITLE_LINES])[2]
         return make_sheet(self.path, name, header, (line for line in lines if line[0] > header[0]), columns)
 
-    def find_sheet(self, columns: Columns) -> str:
-        """The one visible sheet that has the required columns."""
+    def sheets_named(self, names: Iterable[str]) -> list[str]:
+        folded = set(map(fold, names))
+        return [name for name in self.sheet_names if fold(name) in folded]
+
+    def find_sheet(self, columns: Columns, usual_names: Iterable[str] = ()) -> str:
+        """The one sheet with a usual name, or else the one visible sheet that has the required columns."""
+        if len(named := self.sheets_named(usual_names)) == 1:
+            return named[0]
         if len(self._visible) == 1:
             return self._visible[0]
         fitting = [

@@ -1,48 +1,52 @@
-"""A fab from a path: a TOML file with its CSV lists, or an SMT2020 folder."""
+"""A fab from a path: a TOML file with the tables that it names, a workbook, or an SMT2020 folder."""
 
 import os
 from pathlib import Path
-from typing import Any
 
-from fabgym.core.errors import InputError, unknown
-from fabgym.core.files.sheets import read_sheet
-from fabgym.core.files.text import named_after, read_toml
+from fabgym.core.files.sheets import names_a_table, read_table
+from fabgym.core.files.text import members, named_after, read_toml
+from fabgym.core.files.workbook import SUFFIXES, Workbook
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.policies.rules import RULES
 from fabgym.fab.readers.smt2020 import read_smt2020
+from fabgym.fab.readers.tables.book import find_sheets, read_settings
+from fabgym.fab.readers.tables.draft import Draft
+from fabgym.fab.readers.tables.layouts import SETTINGS, layouts
+from fabgym.fab.readers.tables.origins import Origins
 
-# The lists that a file may keep in a CSV file beside it, with their required and optional columns.
-_LISTS = {
-    "initial_wip": (("product", "step"), ("due", "count")),
-    "releases": (("product", "time"), ("due", "count")),
-}
+
+def claims(path: Path) -> bool:
+    """Whether a path that is no TOML file is a fab's. The reader explains why it can't read an .xls file."""
+    return path.is_dir() or path.suffix.lower() in (*SUFFIXES, ".xls")
 
 
 def read_model(path: str | os.PathLike[str]) -> Fab:
-    """The fab in a TOML file or an SMT2020 folder."""
+    """The fab in a TOML file, a workbook or an SMT2020 folder."""
     path = Path(path)
     if path.is_dir():
         return read_smt2020(path)
-    data = named_after(path, read_toml(path))
-    for key, (required, optional) in _LISTS.items():
-        if isinstance(data.get(key), str):
-            data[key] = _read_list(path.parent / data[key], required, optional)
-    fab = Fab.parse(data, path)
-    for name, group in fab.tool_groups.items():
-        for rule in {group.rule, *group.weighted_rules} - {None, *RULES}:
-            raise InputError(f"{path}: tool_groups.{name}: {unknown('rule', rule, RULES)}")
-    return fab
+    origins, book = Origins(path), Workbook(path) if claims(path) else None
+    sheets = find_sheets(book) if book else {}
+    if book:
+        document = read_settings(book, sheets[SETTINGS], origins) if SETTINGS in sheets else {}
+    else:
+        document = read_toml(path)
+    files = {name: document.pop(name) for name in layouts() if isinstance(document.get(name), str)}
+    draft = Draft(path, named_after(path, document), origins)
+    for name, layout in layouts().items():
+        if book and name in sheets and book.lines(sheets[name]):
+            draft.add(layout, book.sheet(sheets[name], layout.columns))
+        if name in files:
+            draft.add(layout, read_table(path.parent / files[name], layout.columns, layout.sheet_names))
+    _add_route_files(draft)
+    return draft.finish()
 
 
-def _read_list(path: Path, required: tuple[str, ...], optional: tuple[str, ...]) -> list[dict[str, Any]]:
-    sheet = read_sheet(path, required, (*optional, "lot", "comment"))
-    for column in sheet.other_columns:
-        raise InputError(f"{path}: {unknown('column', column, (*required, *optional, 'lot', 'comment'))}")
-    readers = {"product": "text", "step": "integer", "count": "integer"}
-    return [
-        {
-            name: getattr(row, readers.get(name, "number"))(name)
-            for name in (*required, *filter(row.__getitem__, optional))
-        }
-        for row in sheet.rows
-    ]
+def _add_route_files(draft: Draft) -> None:
+    """A product's `route` may name a table of its own."""
+    layout, products = layouts()["routes"], members(draft.document, "products")
+    for name in products:
+        route = members(products, name).get("route")
+        if isinstance(route, str) and route not in members(draft.document, "routes") and names_a_table(route):
+            del products[name]["route"]
+            sheet = read_table(draft.path.parent / route, layout.columns, (name, *layout.sheet_names))
+            draft.add(layout, sheet, name)

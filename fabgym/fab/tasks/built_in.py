@@ -14,7 +14,7 @@ from fabgym.fab.policies.dispatch import Dispatch
 from fabgym.fab.policies.rule_table import RuleTable
 from fabgym.fab.policies.rules import RULES
 from fabgym.fab.readers import smt2020
-from fabgym.fab.readers.model_file import read_model
+from fabgym.fab.readers.model_file import claims, read_model
 from fabgym.fab.runs.protocol import objective_for, usual_horizon, warn_of_overload
 from fabgym.fab.tasks.fab_task import OWN_RANKING, FabTask
 from fabgym.fab.tasks.lcd import LCD_TASKS
@@ -88,5 +88,5 @@ FAMILY = Family(
     rules={OWN_RANKING: "The rules that the model gives its tool groups, or else FIFO"}
     | {name: rule.function.__doc__ or "" for name, rule in RULES.items()},
     policies=(Dispatch, RuleTable, NeuralPolicy),
-    claims=Path.is_dir,
+    claims=claims,
 )

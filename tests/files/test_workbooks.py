@@ -84,9 +84,9 @@ def test_dates_durations_and_merged_cells():
 def test_a_sheet_is_found_by_its_name_or_its_columns():
     notes = book(lambda workbook, _: workbook.add_worksheet("Notes").write(0, 0, "name"))
     assert Workbook(PATH, notes).sheet_names == ["Job List", "Notes"]
-    assert len(jobs(notes)) == len(read_table(PATH, JOBS, "job_list", notes).rows) == 2
+    assert len(jobs(notes)) == len(read_table(Path("book.xlsx#job_list"), JOBS, content=notes).rows) == 2
     with pytest.raises(InputError, match="unknown sheet 'Note'; did you mean 'Notes'"):
-        read_table(PATH, JOBS, "Note", notes)
+        read_table(Path("book.xlsx#Note"), JOBS, content=notes)
     with pytest.raises(InputError, match="the sheets Job List, Old could each be meant"):
         jobs(book(lambda workbook, _: workbook.add_worksheet("Old").write_row(0, 0, ["name", "due"])))
 
