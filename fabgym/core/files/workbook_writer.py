@@ -42,8 +42,8 @@ def write_workbook(path: Path, sheets: Mapping[str, Sequence[Sequence[Cell]]]) -
             if longest > _MOST_LETTERS:
                 raise InputError(f"{path}: a text of {longest:,} characters in {name} doesn't fit in a cell")
             sheet.set_column(column, column, min(longest + 2, _WIDEST_COLUMN))
-        for line, cells in enumerate(rows):
-            for column, cell in enumerate(cells):
+        for line, row in enumerate(rows):
+            for column, cell in enumerate(row):
                 match cell:
                     case None | "":
                         pass

@@ -42,8 +42,18 @@ OTHER_SHEET_NAMES = {
 
 STEP_NAME = ("step name", "operation name", "op name")
 
-_TOOL_GROUP = ("tool group name", "tool type", "tool set", "equipment group", "eqp group", "workstation")
-_TOOL_GROUP += ("work center", "work centre", "station", "machine group")
+_TOOL_GROUP = (
+    "tool group name",
+    "tool type",
+    "tool set",
+    "equipment group",
+    "eqp group",
+    "workstation",
+    "work center",
+    "work centre",
+    "station",
+    "machine group",
+)
 _PRODUCT = ("product name", "product id", "part", "part name", "part id", "part number", "part no", "device")
 _STEP = ("step number", "step no", "step #", "step id", "seq", "sequence", "op no", "operation", "oper", "op")
 _WAFERS = ("qty", "quantity", "wafer qty", "wafer count", "lot size")
