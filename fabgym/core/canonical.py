@@ -3,6 +3,7 @@
 Stored entries hold digests of this text, so every byte of its form is fixed for good.
 """
 
+import datetime
 import functools
 import json
 from collections.abc import Collection
@@ -23,6 +24,8 @@ def canonical_json(value: object, with_defaults: bool, leave_out: Collection[str
         return _number(value)
     if value is None or isinstance(value, str | int):
         return _literal(value)
+    if isinstance(value, datetime.datetime):
+        return _literal(value.isoformat())
     if isinstance(value, tuple | list):
         return "[" + ",".join([canonical_json(member, with_defaults) for member in value]) + "]"
     if isinstance(value, dict):

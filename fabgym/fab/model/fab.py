@@ -15,3 +15,13 @@ class Fab(UncheckedFab):
     def _check(self) -> Self:
         check(self)
         return self
+
+    def checksum(self) -> str:
+        """Version 1 leaves out the names of lots, since its files had a `lot` column before it was read."""
+        if self.version > 1 or not any(lot.name for lot in self.listed()):
+            return super().checksum()
+        unnamed = {
+            key: tuple(lot.model_copy(update={"name": None}) for lot in getattr(self, key))
+            for key in ("initial_wip", "releases")
+        }
+        return self.model_copy(update=unnamed).checksum()
