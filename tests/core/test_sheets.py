@@ -22,6 +22,8 @@ def read(path):
         PLAIN.replace("Ä", "A\N{COMBINING DIAERESIS}").encode(),
         PLAIN.replace(",", "\t").encode(),
         f"Jobs for Monday\n\n{PLAIN}\n,\n".encode(),
+        f"```csv\n{PLAIN}```\n".encode(),
+        PLAIN.replace("1.5", "１．５").replace("name", "ｎａｍｅ").encode(),
         f'"Jobs for Monday\n{PLAIN}'.encode(),
         PLAIN.replace("b,20", "name,due time\nb,20").encode(),
         'name,due time,note\nÄtzen,1.5,"hot,\nso ask, please, first"\n"b" ,20,5" wafer'.encode(),

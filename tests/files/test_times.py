@@ -18,7 +18,15 @@ HOURS = Clock("hour", START)
     "text",
     [
         *("1.5", "1,5", "90 min", "90min", "90 Minutes", "1.5 h", "1,5 hrs", "1 h 30 min", "1h30m", "5400 s"),
-        *("0.0625 d", "1:30", "01:30:00", "0 days 01:30:00", "1 hour, 30 min.", "90\N{NO-BREAK SPACE}min"),
+        *(
+            "0.0625 d",
+            "1:30",
+            "９０ｍｉｎ",
+            "01:30:00",
+            "0 days 01:30:00",
+            "1 hour, 30 min.",
+            "90\N{NO-BREAK SPACE}min",
+        ),
     ],
 )
 def test_an_hour_and_a_half(text):

@@ -12,7 +12,7 @@ from typing import Any, Self
 from fabgym.core.errors import FabgymWarning, InputError, unknown
 from fabgym.core.files.dates import ORDERS, orders_shown, parse_date
 from fabgym.core.files.durations import is_clock_time, parse_seconds, seconds_in, split_unit
-from fabgym.core.files.numbers import NUMBER, parse_number
+from fabgym.core.files.numbers import NUMBER, narrow, parse_number
 from fabgym.core.files.rows import Row
 
 _MICROSECOND = datetime.timedelta(microseconds=1)
@@ -72,12 +72,13 @@ class Clock:
         )
 
     def duration(self, text: str) -> float:
-        if (value := self._length(text)) is None:
+        if (value := self._length(narrow(text))) is None:
             raise ValueError(f"{text!r:.60} is not a plain number or a duration, such as 1.5, 90 min or 1:30")
         return value
 
     def instant(self, text: str) -> float:
         """The time from the start to a date, or a duration from the start."""
+        text = narrow(text)
         if self.start and self.start.time() != datetime.time() and is_clock_time(text):
             raise ValueError(
                 f"{text!r} could be a time of day or a time after the start; add the date, or write it as in"
@@ -126,7 +127,7 @@ class Clock:
     def _lost_date(self, times: Iterable[str]) -> tuple[int, str, str] | None:
         """The index and the text of the first number, and what it looks like."""
         first = None
-        for index, text in enumerate(times):
+        for index, text in enumerate(map(narrow, times)):
             if NUMBER.fullmatch(text) and (value := float(text.replace(",", "."))):
                 if not (likeness := self._likeness(value)):
                     return None
@@ -151,7 +152,7 @@ class Clock:
 
     def _length(self, text: str) -> float | None:
         given = self.number_unit and seconds_in(self.number_unit)
-        if re.fullmatch(r"[-+\u2212]?[0-9.,]+([eE][-+]?[0-9]+)?", text) and text.count(".") < 2:
+        if re.fullmatch(r"[-+]?[0-9.,]+([eE][-+]?[0-9]+)?", text) and text.count(".") < 2:
             value = parse_number(text, self.decimal_marks)
             if not given or given == seconds_in(self.unit):
                 return value

@@ -66,7 +66,8 @@ def _lines(path: Path, text: list[str], first_line: int, delimiter: str) -> Iter
             end = reader.line_num
             if end > start + 1 and not _is_one_row(text[start:end], delimiter):
                 raise open_quote()
-            yield first_line + start, [_unquoted(cell.strip()) for cell in cells]
+            if not (len(cells) == 1 and cells[0].strip() == "```"):  # left over from copying out of Markdown
+                yield first_line + start, [_unquoted(cell.strip()) for cell in cells]
             start = end
     except csv.Error as error:
         if reader.line_num > start + 1:

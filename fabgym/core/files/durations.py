@@ -3,7 +3,7 @@
 import re
 from fractions import Fraction
 
-from fabgym.core.files.numbers import parse_number
+from fabgym.core.files.numbers import narrow, parse_number
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1),
@@ -18,12 +18,12 @@ _UNIT_IN_HEADING = re.compile(r"(.+)(?:[(\[] ?(?:in )?(\w+)\.? ?[)\]]|[ _](\w+))
 
 
 def seconds_in(unit: str) -> int | None:
-    return _SECONDS.get(unit.casefold())
+    return _SECONDS.get(narrow(unit).casefold())
 
 
 def split_unit(heading: str) -> tuple[str, str | None]:
     """A heading without its unit, and the unit: of `Time (min)`, `time_hours` or `Time in minutes`."""
-    if not (match := _UNIT_IN_HEADING.fullmatch(heading[:200])):
+    if not (match := _UNIT_IN_HEADING.fullmatch(narrow(heading[:200]))):
         return heading, None
     name, bracketed, appended = match.groups()
     # Without brackets, `Time min` may well be a minimum.
@@ -38,7 +38,7 @@ def is_clock_time(text: str) -> bool:
 
 def parse_seconds(text: str, decimal_marks: str) -> Fraction | None:
     """The exact length of a duration that has its units, or None. `1:30` is hours and minutes."""
-    text = " ".join(text.casefold().replace("\N{MINUS SIGN}", "-").split())
+    text = " ".join(text.casefold().split())
     sign, at = (-1, 1) if text.startswith("-") else (1, 0)
     parts: dict[int, Fraction] = {}
     while (amount := _AMOUNT.match(text, at)) and (unit := seconds_in(amount[2])) and unit not in parts:

@@ -10,7 +10,7 @@ from typing import TypeAlias, TypeVar
 
 from fabgym.core.errors import FabgymWarning, InputError, nearest
 from fabgym.core.files.durations import split_unit
-from fabgym.core.files.numbers import decimal_marks_in, parse_integer, parse_number
+from fabgym.core.files.numbers import decimal_marks_in, narrow, parse_integer, parse_number
 
 MOST_ROWS = 2_000_000
 MOST_TITLE_LINES = 20  # with the header
@@ -25,7 +25,7 @@ class BrokenCell(str):
 
 def fold(heading: str) -> str:
     """What is left of a heading without its letter case, spaces and punctuation."""
-    return re.sub(r"[\s_.:-]+", "", heading).casefold()
+    return re.sub(r"[\s_.:-]+", "", narrow(heading)).casefold()
 
 
 def place_of(path: Path, sheet: str | None) -> str:

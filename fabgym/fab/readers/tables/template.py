@@ -112,7 +112,7 @@ def _value_at(record: Any, field: Field) -> tuple[Any, bool]:
 
 def _cell(value: Any, field: Field) -> Cell:
     is_own_route = field.shape.kind is Kind.TEXT and not isinstance(value, str)
-    return None if value is None or is_own_route else write_cell(value, field.shape)
+    return None if value in (None, ()) or is_own_route else write_cell(value, field.shape)
 
 
 def _as_dates(times: list[Cell], clock: Clock) -> list[Cell] | None:
