@@ -1,6 +1,6 @@
 """A tool group from a TOML file, with its jobs in place or in a table."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -88,19 +88,19 @@ def _recipes_in(document: dict[str, Any]) -> list[str]:
 def _convert_times(document: dict[str, Any], clock: Clock, path: Path) -> None:
     """Put numbers in place of the durations and dates in a document that has not been validated yet."""
 
-    def convert(owner: Any, keys: Sequence[str] | None, place: str, read: Callable[[str], float]) -> None:
-        for key, value in owner.items() if isinstance(owner, dict) else ():
-            if keys is not None and key not in keys:
-                continue
-            if is_spelt_time(value):
+    def convert(table: object, keys: Iterable[str], place: str, read: Callable[[str], float]) -> None:
+        for key in keys:
+            if isinstance(table, dict) and is_spelt_time(table.get(key)):
                 try:
-                    owner[key] = read(str(value))
+                    table[key] = read(str(table[key]))
                 except ValueError as error:
                     raise ValueError(f"{place}.{key}: {error}") from None
-            convert(value, None, f"{place}.{key}", read)
 
     for name, tool in members(document, "tools").items():
-        convert(tool, ("process_time", "setup_time"), f"tools.{name}", clock.duration)
+        setups = members(tool, "setup_time")
+        by_recipe = {f"setup_time.{recipe}": members(setups, recipe) for recipe in setups}
+        for key, times in (by_recipe | {"process_time": members(tool, "process_time")}).items():
+            convert(times, times, f"tools.{name}.{key}", clock.duration)
     if isinstance(jobs := document.get("jobs"), list):
         for key in _INSTANTS:
             clock.question_key(jobs, key, "jobs", path)

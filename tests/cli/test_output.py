@@ -14,6 +14,7 @@ from fabgym import FabgymWarning, InputError, benchmark, load_task
 from fabgym.cluster import Schedule
 from fabgym.core import plots
 from fabgym.core.files.ownership import check_replaceable
+from fabgym.core.files.text import write_json
 
 LEADERBOARDS = Path(__file__).parents[2] / "leaderboards"
 GROUP = """
@@ -66,6 +67,15 @@ def test_python_keeps_the_users_file_too(name):
     with pytest.raises(InputError, match="not a file that fabgym wrote"):
         plots.save(plots.new_figure(1, 1), Path(name).rename("wip.png"))
     assert Path("wip.png").read_text() == MINE
+
+
+def test_a_stored_policy_is_replaced_but_other_json_is_not():
+    for job in "ab":
+        write_json(Path("policy.json"), Schedule(sequences={"t": [job]}).model_dump())
+    assert json.loads(Path("policy.json").read_text())["sequences"] == {"t": ["b"]}
+    Path("policy.json").write_text('{"kind": "insurance"}')
+    with pytest.raises(InputError, match="not a file that fabgym wrote"):
+        write_json(Path("policy.json"), {})
 
 
 def test_a_file_that_the_user_names_is_replaced():

@@ -66,6 +66,16 @@ def test_what_is_ambiguous_or_wrong_is_named(tmp_path, text, message):
         read(path)
 
 
+@pytest.mark.parametrize("row", ["a,1", '"a\nb",1'])
+def test_blank_lines_do_not_count_against_the_limit(tmp_path, row):
+    columns = Columns(["name", "due"], most_rows=2)
+    (path := tmp_path / "jobs.csv").write_text(f"title\nname,due\n{row}\n\n,\n{row}\n")
+    assert len(read_table(path, columns).rows) == 2
+    path.write_text(path.read_text() + row)
+    with pytest.raises(InputError, match="has 3 rows, and the limit is 2"):
+        read_table(path, columns)
+
+
 def test_only_a_quantity_shows_the_decimal_mark(tmp_path):
     columns = Columns(["name", "due"], ["weight"], labels=["name"])
     (path := tmp_path / "jobs.csv").write_text("name;due;weight\n4711.1;1.200;2\n")

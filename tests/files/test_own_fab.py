@@ -257,6 +257,7 @@ def test_an_error_names_the_table_and_the_line(table, old, new, message):
     [
         ("horizon,-1\nstart,2026-12-20 06:00", "fab, line 2, column value: should be greater than 0"),
         ("horizn,1", "fab, line 2, column key: unknown key 'horizn'; did you mean 'horizon'?"),
+        ("routes,routes.csv", "routes: has rows, but routes is also set to routes.csv"),
         ("start,Monday", "fab, line 2, column value: should be a date and time"),
         ("name,mine", "initial_wip, line 2, column Due Date: '01/01/2027' is a date, so the model"),
     ],
@@ -346,9 +347,10 @@ def test_any_edit_of_a_toml_file_gives_a_fab_or_our_own_error(monkeypatch):
 def test_jobs_under_the_headings_of_an_export():
     [job] = group_from(GROUP, "Job Name,Recipe,Due Date\na,A,5\n").jobs
     assert (job.name, job.due) == ("a", 5)
-    model = START + GROUP.replace("10", '"1.5 h"')
+    model = START + GROUP.replace("10 }", '"1.5 h" }, setup_time.A.A = "30 s"')
     group = group_from(model, "Lot ID,Recipe,Release (h),Due Date\na,A,2,2026-12-20 09:30\n")
     assert (group.jobs[0].release, group.jobs[0].due, group.tools["t"].process_time) == (120, 210, {"A": 90})
+    assert group.tools["t"].setup_time == {"A": {"A": 0.5}}
     write_book(
         "jobs.xlsx", {"Notes": "none", "Today": [("name", "recipe", "due"), ("a", "A", EXPECTED.start)]}
     )

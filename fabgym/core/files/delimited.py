@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -25,7 +26,7 @@ def parse_delimited(text: str, path: Path, columns: Columns) -> Sheet:
     below = text.split("\n", header[0] - 1)[-1]
     if below.count("\n") > columns.most_rows:  # count first, which is many times faster than reading
         with contextlib.suppress(csv.Error):
-            columns.check_length(str(path), sum(map(any, _reader(io.StringIO(below), delimiter))) - 1)
+            columns.check_length(str(path), _count_rows(below, delimiter))
     lines = _lines(path, io.StringIO(below).readlines(), header[0], delimiter)
     return make_sheet(path, None, next(lines), lines, columns, "." if delimiter == "," else "")
 
@@ -41,6 +42,13 @@ def _unquoted(cell: str) -> str:
 
 def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _count_rows(text: str, delimiter: str) -> int:
+    """Those below the header that are not blank."""
+    if '"' in text:
+        return sum(map(any, _reader(io.StringIO(text), delimiter))) - 1
+    return text.count("\n") - len(re.findall(rf"\n[ {delimiter}]*(?=\n|\Z)", text))
 
 
 def _loose_lines(top: list[str], delimiter: str) -> Iterator[Line]:

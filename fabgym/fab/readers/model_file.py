@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from fabgym.core.errors import InputError
 from fabgym.core.files.sheets import names_a_table, read_table
 from fabgym.core.files.text import members, named_after, read_toml
 from fabgym.core.files.workbook import SUFFIXES, Workbook
@@ -34,7 +35,12 @@ def read_model(path: str | os.PathLike[str]) -> Fab:
     draft = Draft(path, named_after(path, document), origins)
     for name, layout in layouts().items():
         if book and name in sheets and book.lines(sheets[name]):
-            draft.add(layout, book.sheet(sheets[name], layout.columns))
+            sheet = book.sheet(sheets[name], layout.columns)
+            if sheet.rows and name in files:
+                raise InputError(
+                    f"{sheet.place}: has rows, but {name} is also set to {files[name]}; keep one"
+                )
+            draft.add(layout, sheet)
         if name in files:
             draft.add(layout, read_table(path.parent / files[name], layout.columns, layout.sheet_names))
     _add_route_files(draft)

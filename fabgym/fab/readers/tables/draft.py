@@ -21,8 +21,8 @@ from fabgym.fab.readers.tables.toml_times import convert_times
 class Draft:
     """`document` has the keys of a TOML file. Tables add to it, and `finish` makes the fab."""
 
-    def __init__(self, path: Path, document: dict[str, Any], origins: Origins | None = None) -> None:
-        self.path, self.document, self.origins = path, document, origins or Origins(path)
+    def __init__(self, path: Path, document: dict[str, Any], origins: Origins) -> None:
+        self.path, self.document, self.origins = path, document, origins
         self._labels: dict[str, list[str]] = {}  # of the routes whose steps are not 1, 2, 3 and so on
         self._first_rows: dict[str, Row] = {}  # of the routes that are in tables
         try:

@@ -24,6 +24,7 @@ COLUMN_NAMES = {
 REQUIRED = {
     "routes": ("tool_group", "time"),
     "maintenance": ("tool_group", "duration"),
+    "off_shifts": ("tool_group", "duration", "every"),
     "initial_wip": ("product", "step"),
     "releases": ("product", "time"),
 }
