@@ -71,6 +71,8 @@ def _fonts_for(figure: Figure) -> Iterator[None]:
         families = dict.fromkeys(map(_family_with, rare))
         lacking = lacking or None in families
         text.set_fontfamily([*text.get_fontfamily(), *filter(None, families)])
+        if any(families):
+            text.set_fontweight("normal")  # a font's bold face may have fewer characters
     if lacking:
         warnings.warn(
             "no installed font has all the characters of the names, so the plots show boxes for them. Install"
@@ -79,7 +81,10 @@ def _fonts_for(figure: Figure) -> Iterator[None]:
             stacklevel=4,
         )
     log = logging.getLogger(font_manager.__name__)
-    was_disabled, log.disabled = log.disabled, True  # it remarks on each font that has no bold face
+    was_disabled, log.disabled = (
+        log.disabled,
+        True,
+    )  # it remarks on each font whose weight is not the usual one
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
@@ -90,8 +95,9 @@ def _fonts_for(figure: Figure) -> Iterator[None]:
 
 @functools.cache
 def _family_with(letter: str) -> str | None:
-    """The first upright font that has the letter, sans serif if there is one."""
-    fonts = [font for font in font_manager.fontManager.ttflist if font.style == "normal"]
+    """The first regular font that has the letter, sans serif if there is one."""
+    upright = (font for font in font_manager.fontManager.ttflist if font.style == "normal")
+    fonts = [font for font in upright if font.weight not in ("bold", 600, 700, 800, 900)]
     for font in sorted(fonts, key=lambda font: ("Sans" not in font.name, font.name)):
         # Last Resort has a box for every character, and colour emoji can't be scaled.
         if not re.search("Last ?Resort|Emoji", font.name) and ord(letter) in _letters_of(font.fname):

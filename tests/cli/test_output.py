@@ -121,6 +121,16 @@ def drawn(name):
     return label.get_fontfamily(), [each.category for each in caught]
 
 
+def test_a_bold_title_gets_the_letter_and_not_a_box():
+    def picture(letter):
+        figure = plots.new_figure(1, 1)
+        figure.suptitle(letter, fontweight="bold")
+        with warnings.catch_warnings(action="ignore"):
+            return plots.pixels(figure).tolist()
+
+    assert picture("の") != picture("ぬ")  # two boxes would look alike
+
+
 def test_a_plot_finds_a_font_for_a_name_or_says_once_that_there_is_none():
     families, warned = drawn("の")  # matplotlib's own STIX font has this one letter of Japanese
     assert (len(families), warned) == (2, [])
