@@ -17,7 +17,7 @@ import cloudpickle
 from numba.extending import is_jitted
 
 from fabgym.core.task import Task
-from fabgym.scoring.sources import source_files
+from fabgym.scoring.sources import OURS, is_installed, own_code_by_value, with_imports
 from fabgym.version import VERSION
 
 _LIBRARIES = (
@@ -47,26 +47,40 @@ def fingerprint(*things: object) -> str | None:
     content = io.BytesIO()
     digester = _Digester(content)
     try:
-        digester.dump((things, versions()))
+        with own_code_by_value():
+            digester.dump((things, versions()))
     except Exception:
         return None
     code = [code_digest(name) for name in sorted(digester.modules - sys.stdlib_module_names)]
-    scripts = [_digest(source_files(Path(file))) for file in sorted(digester.scripts)]
+    scripts = [
+        _digest(with_imports([script.parent, *_own_folders()], [script]))
+        for script in sorted(digester.scripts)
+    ]
     return hashlib.sha256(content.getvalue() + "".join(code + scripts).encode()).hexdigest()
 
 
 def code_digest(name: str) -> str:
-    """Of a package's source, or of a module's and that of the files beside it that it imports."""
+    """Of a module's or a package's source, and of the user's files that it imports."""
     spec = (
         getattr(sys.modules[name], "__spec__", None)
         if name in sys.modules
         else importlib.util.find_spec(name)
     )
-    if spec is None or not spec.origin:
+    if spec is None:
         return ""
-    if not spec.submodule_search_locations:
-        return _digest(source_files(Path(spec.origin)))
-    return _digest(sorted(Path(spec.origin).parent.rglob("*.py")))
+    folders = [Path(folder) for folder in spec.submodule_search_locations or ()]
+    files = sorted(file for folder in folders for file in folder.rglob("*.py")) or [Path(spec.origin or "")]
+    if name not in OURS and not is_installed(files[0]):
+        files = with_imports([(folders or files)[0].parent, *_own_folders()], files)
+    return _digest(files)
+
+
+def _own_folders() -> list[Path]:
+    return [folder for entry in sys.path if not is_installed(folder := Path(entry).absolute())]
+
+
+def _goes_by_value(module: types.ModuleType) -> bool:
+    return module.__name__.partition(".")[0] in cloudpickle.list_registry_pickle_by_value()
 
 
 def _digest(files: Iterable[Path]) -> str:
@@ -82,7 +96,7 @@ class _Digester(cloudpickle.Pickler):  # type: ignore[misc]
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.modules: set[str] = set()
-        self.scripts: set[str] = set()
+        self.scripts: set[Path] = set()
 
     def persistent_id(self, thing: object) -> object:
         if type(thing) in (set, frozenset) and all(type(each) is str for each in thing):  # type: ignore[attr-defined]
@@ -93,12 +107,27 @@ class _Digester(cloudpickle.Pickler):  # type: ignore[misc]
         if is_jitted(thing):  # it holds a random id
             return str, (), thing.py_func
         if isinstance(thing, type | types.FunctionType | types.ModuleType):
-            module = thing.__name__ if isinstance(thing, types.ModuleType) else str(thing.__module__)
-            if module in sys.modules and module != "__main__":
-                self.modules.add(module.partition(".")[0])
-            elif file := getattr(thing, "__globals__", {}).get("__file__"):
-                self.scripts.add(file)
+            self._note(thing)
+        else:  # it may pickle its functions by itself, as a dispatching rule does
+            for member in list(getattr(thing, "__dict__", {}).values()):
+                if isinstance(member, types.FunctionType):
+                    self._note(member)
+        if isinstance(thing, types.ModuleType) and _goes_by_value(
+            thing
+        ):  # but for its loader, which has state
+            return (
+                str,
+                (thing.__name__,),
+                {name: each for name, each in vars(thing).items() if name[:2] != "__"},
+            )
         reduced = super().reducer_override(thing)
-        if isinstance(thing, type) and reduced is not NotImplemented and len(reduced) > 2:  # so does this
+        if isinstance(thing, type) and reduced is not NotImplemented and len(reduced) > 2:  # a random id too
             return str, (thing.__qualname__,), (thing.__bases__, reduced[2])
         return reduced
+
+    def _note(self, code: type | types.FunctionType | types.ModuleType) -> None:
+        module = code.__name__ if isinstance(code, types.ModuleType) else str(code.__module__)
+        if module in sys.modules and module != "__main__":
+            self.modules.add(module.partition(".")[0])
+        elif file := getattr(code, "__globals__", {}).get("__file__"):
+            self.scripts.add(Path(file))

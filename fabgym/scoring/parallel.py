@@ -12,10 +12,9 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import cloudpickle
-
 from fabgym.core.errors import FabgymError, InputError, PolicyError
 from fabgym.scoring.fingerprint import code_digest
+from fabgym.scoring.sources import pickled
 from fabgym.scoring.worker import Worker
 
 T = TypeVar("T")
@@ -33,7 +32,11 @@ def run_all(calls: Sequence[Callable[[], T]], jobs: int) -> Iterator[T]:
     import joblib
 
     parallel = joblib.Parallel(min(_cores(jobs), len(calls)), return_as="generator")
-    return iter(parallel(joblib.delayed(call)() for call in calls))
+    return iter(parallel(joblib.delayed(_unpickled_result)(pickled(call)) for call in calls))
+
+
+def _unpickled_result(pickled_call: bytes) -> Any:
+    return pickle.loads(pickled_call)()
 
 
 @dataclass(frozen=True)
@@ -68,7 +71,7 @@ class Runner:
         with self._threads(session) if self.scheduler is None else self._cluster(session) as executor:
             for index, call in enumerate(calls):
                 try:
-                    pickled_call = cloudpickle.dumps(call)
+                    pickled_call = pickled(call)
                 except Exception as error:
                     yield index, PolicyError(f"can't be sent to a worker: {error}")
                 else:

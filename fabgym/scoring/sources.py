@@ -1,10 +1,12 @@
-"""A user's own code: loading it, and finding the files that it is made of."""
+"""A user's own code: loading it, finding the files that it is made of, and sending it to workers."""
 
 import ast
 import contextlib
 import importlib
 import sys
+import sysconfig
 import types
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,8 @@ from fabgym.core.environment import blame
 from fabgym.core.errors import InputError, unknown
 from fabgym.core.files.text import read_text
 
-_OURS = ("fabgym", "fabgym_baselines")
+OURS = ("fabgym", "fabgym_baselines")
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 
 
 def load(reference: str) -> Any:
@@ -32,46 +35,82 @@ def load(reference: str) -> Any:
         raise InputError(f"{source}: can't be imported: {blame(error)}") from error
     if not hasattr(module, name):
         raise InputError(f"{source}: {unknown('name', name, (key for key in vars(module) if key[0] != '_'))}")
-    _send_by_value(folder)
+    for each in _modules_in(folder):  # other machines don't have these either
+        cloudpickle.register_pickle_by_value(each)
     return getattr(module, name)
 
 
 def source_files(path: Path) -> list[Path]:
-    """A file, and those beside it that it imports, directly or not."""
-    return _with_imports(path.parent, [path])
+    """A file, and those in its folder that it imports, directly or not."""
+    return with_imports([path.parent], [path])
 
 
 def module_files(folder: Path, module: str) -> list[Path]:
     """The same for a module, if it is in the folder."""
-    return _with_imports(folder, _files_of(folder, module))
+    return with_imports([folder], _files_of(folder, module))
 
 
-def _with_imports(folder: Path, files: list[Path]) -> list[Path]:
-    for file in files:
-        for name in _imported_names(file):
-            files += [each for each in _files_of(folder, name) if each not in files]
-    return files
+def with_imports(folders: Sequence[Path], files: Sequence[Path]) -> list[Path]:
+    """The files, and all that they import from the folders, even inside a function."""
+    found = list(files)
+    for file in found:
+        for dots, name in _imports(file):
+            for folder in file.absolute().parents[dots - 1 : dots] if dots else folders:
+                found += [each for each in _files_of(folder, name) if each not in found]
+    return found
+
+
+def is_installed(path: Path) -> bool:
+    return bool({"site-packages", "dist-packages"} & set(path.parts)) or path.is_relative_to(
+        _STANDARD_LIBRARY
+    )
+
+
+@contextlib.contextmanager
+def own_code_by_value() -> Iterator[None]:
+    """Pickle the modules beside the user's script as they now stand, with any globals that it has changed."""
+    script = getattr(sys.modules["__main__"], "__file__", None)
+    folders = {Path.cwd(), Path(script or "-").resolve().parent}
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = {each for folder in folders for each in _modules_in(folder) if each.__name__ not in registered}
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+
+
+def pickled(thing: object) -> bytes:
+    """For a worker. What can't be sent as it stands is sent by name, for the worker to import."""
+    with contextlib.suppress(Exception), own_code_by_value():
+        return bytes(cloudpickle.dumps(thing))
+    return bytes(cloudpickle.dumps(thing))
 
 
 def _files_of(folder: Path, module: str) -> list[Path]:
-    """A package counts whole."""
-    top = module.partition(".")[0]
-    if top in _OURS:
+    """A package counts whole. Of a folder without `__init__.py`, only the module that is named counts."""
+    top, _, rest = module.partition(".")
+    if top in OURS:
         return []
     if (folder / top / "__init__.py").is_file():
         return sorted((folder / top).rglob("*.py"))
-    return list(filter(Path.is_file, [folder / f"{top}.py"]))
+    if (folder / f"{top}.py").is_file():
+        return [folder / f"{top}.py"]
+    return _files_of(folder / top, rest) if rest else []
 
 
-def _imported_names(file: Path) -> list[str]:
-    names = []
+def _imports(file: Path) -> list[tuple[int, str]]:
+    """Each name that may be a module, with the number of dots before it."""
+    found = []
     with contextlib.suppress(OSError, SyntaxError, ValueError):  # whoever imports it will be told
         for node in ast.walk(ast.parse(file.read_bytes())):
             if isinstance(node, ast.Import):
-                names += [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
-                names.append(node.module)
-    return names
+                found += [(0, alias.name) for alias in node.names]
+            elif isinstance(node, ast.ImportFrom):
+                found += [(node.level, f"{node.module or ''}.{each.name}".lstrip(".")) for each in node.names]
+    return found
 
 
 def _run_file(path: Path) -> types.ModuleType:
@@ -86,9 +125,15 @@ def _run_file(path: Path) -> types.ModuleType:
     return module
 
 
-def _send_by_value(folder: Path) -> None:
-    """Other machines don't have the modules in the user's folder either."""
-    for name, module in list(sys.modules.items()):
-        own = (str(folder / f"{name}.py"), str(folder / name / "__init__.py"))
-        if name not in _OURS and "." not in name and getattr(module, "__dict__", {}).get("__file__") in own:
-            cloudpickle.register_pickle_by_value(module)
+def _modules_in(folder: Path) -> Iterator[types.ModuleType]:
+    """The user's modules and packages that have been imported from there."""
+    for name, module in [] if is_installed(folder) else list(sys.modules.items()):
+        if name in (*OURS, "__main__") or "." in name:
+            continue
+        attributes = getattr(module, "__dict__", {})
+        places = [
+            attributes.get("__file__"),
+            *(getattr(attributes.get("__spec__"), "submodule_search_locations", None) or ()),
+        ]
+        if str(folder / f"{name}.py") in places or str(folder / name) in places:
+            yield module
