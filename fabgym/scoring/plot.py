@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -27,6 +28,7 @@ _REACHED_GREYS = {"published": "0.1", "best-known": "0.6"}
 def draw_ranking(task: Contest, rows: Sequence[Row], bounds: Bounds) -> Figure:
     figure = new_figure(7.5, 1.0)
     axes = tidy(figure.subplots())
+    dot: dict[str, Any] = {"marker": "o", "markersize": 4.5, "linestyle": "", "color": colour(0)}
     for place, row in enumerate(rows):
         if row.rank is None:
             axes.text(
@@ -38,9 +40,10 @@ def draw_ranking(task: Contest, rows: Sequence[Row], bounds: Bounds) -> Figure:
                 color="0.4",
             )
         else:
-            axes.errorbar(
-                row.mean, place, xerr=row.half_width, fmt="o", markersize=4, capsize=3, color=colour(0)
-            )
+            fill = colour(0) if row.tied_with_best else "white"
+            axes.errorbar(row.mean, place, xerr=row.half_width, capsize=3, markerfacecolor=fill, **dot)
+    if sum(row.tied_with_best for row in rows) > 1:
+        axes.plot([], [], label="the best, or tied with it", **dot)
     _draw_references(axes, rows, bounds, task.objective.direction)
     axes.set_yticks(range(len(rows)), [literal(row.agent) for row in rows])
     axes.set_ylim(len(rows) - 0.5, -0.5)

@@ -1,4 +1,4 @@
-"""From runs to ranked rows, by paired comparisons."""
+"""From runs to rows ranked by their means, and which of those can't be told from the best."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,12 +7,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fabgym.core.maths.statistics import Estimate
-from fabgym.core.references import Bounds
+from fabgym.core.maths.statistics import Estimate, p_value
+from fabgym.core.references import Bounds, Reference
 from fabgym.core.task import Policy
 from fabgym.scoring.evaluation import Contest, Curve, Score, task_estimate
 
 _ROUNDING = 1e-9  # exact scores that differ by less than this share are the same
+_FALSE_SPLITS = 0.05  # the chance that any of some equally good rows is said to be behind
+# With three replications, the correction alone would leave a row tied that is 15 half-widths behind.
+_MOST_HALF_WIDTHS = 4
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,15 @@ class Row:
     half_width: float | None = None
     rank: int | None = None
     difference: Estimate | None = None  # paired, to the best row
-    gap: float | None = None  # to the reference line, as a share of it
+    gap: float | None = None  # to the tightest bound, as a share of it
     budget_used: float = 0.0  # the most that one run took
     flag: str | None = None
     error: str | None = None
     runs: tuple[Run, ...] = field(default=(), repr=False)
+    tied_with_best: bool = False  # whether noise can explain its difference; true of the best row too
+    gap_half_width: float | None = None
+    gap_to_best_known: float | None = None
+    gap_to_best_known_half_width: float | None = None
 
     @property
     def values(self) -> NDArray[np.float64]:
@@ -72,22 +79,29 @@ class Row:
 def rank(
     task: Contest, runs: Mapping[str, Sequence[Run]], errors: Mapping[str, str], bounds: Bounds
 ) -> tuple[Row, ...]:
-    """Best first. A row shares the rank of the first row of its group while it can't be told from it."""
+    """Best mean first. Only rows with the same mean share a rank."""
     rows = [unranked(task, name, its_runs) for name, its_runs in runs.items() if name not in errors]
     sound = sorted((row for row in rows if not row.flag), key=lambda row: task.objective.sign * row.mean)
-    target = bounds.target(task.objective.direction)
+    target, best_known = bounds.target(task.objective.direction), bounds.best_known(task.objective.direction)
+    tied, first_equal = _tied_with_best(task, sound), 0
     ranked: list[Row] = []
-    leader = 0
     for place, row in enumerate(sound):
-        behind = difference(task, row, sound[leader])
-        if abs(behind.mean) > (behind.half_width or 0.0) + _ROUNDING * abs(row.mean):
-            leader = place
-        gap = (
-            task.objective.sign * (row.mean - target.value) / abs(target.value)
-            if target and target.value
-            else None
+        if not _same_mean(row, sound[first_equal]):
+            first_equal = place
+        gap, gap_half_width = _gap(task, row, target)
+        gap_to_best_known, its_half_width = _gap(task, row, best_known)
+        ranked.append(
+            replace(
+                row,
+                rank=first_equal + 1,
+                difference=difference(task, row, sound[0]),
+                tied_with_best=row.agent in tied,
+                gap=gap,
+                gap_half_width=gap_half_width,
+                gap_to_best_known=gap_to_best_known,
+                gap_to_best_known_half_width=its_half_width,
+            )
         )
-        ranked.append(replace(row, rank=leader + 1, difference=difference(task, row, sound[0]), gap=gap))
     failed = (Row(name, error=error) for name, error in errors.items())
     return (*ranked, *(row for row in rows if row.flag), *failed)
 
@@ -101,8 +115,45 @@ def unranked(task: Contest, name: str, runs: Sequence[Run]) -> Row:
 
 
 def difference(task: Contest, row: Row, other: Row) -> Estimate:
-    """Searches with unequal numbers of runs take their interval from the runs that both have."""
+    paired = task_estimate(task, _paired(row, other), row.runs[0].fixed and other.runs[0].fixed)
+    return Estimate(row.mean - other.mean, paired.half_width)
+
+
+def _paired(row: Row, other: Row) -> NDArray[np.float64]:
+    """Searches with unequal numbers of runs take their noise from the runs that both have."""
     shared = min(len(row.runs), len(other.runs))
     ours, theirs = (each.values[: shared if shared > 1 else None] for each in (row, other))
-    paired = task_estimate(task, ours - theirs, row.runs[0].fixed and other.runs[0].fixed)
-    return Estimate(row.mean - other.mean, paired.half_width)
+    return ours - theirs
+
+
+def _tied_with_best(task: Contest, sound: Sequence[Row]) -> set[str]:
+    """Drop the row that is most clearly behind the first, for as long as one is, as Holm (1979) does.
+
+    The first row was picked for its mean, so the level is shared among all pairs of the rows that are
+    left. A row that is far behind goes first, and then has no say in the others' ties.
+    """
+    left = sorted((_chance_of_difference(task, row, sound[0]), row.agent) for row in sound)
+    while len(left) > 1 and left[0][0] < _FALSE_SPLITS / math.comb(len(left), 2):
+        del left[0]
+    return {agent for _, agent in left}
+
+
+def _chance_of_difference(task: Contest, row: Row, best: Row) -> float:
+    behind = difference(task, row, best)
+    if _same_mean(row, best) or behind.half_width is None:  # one noisy value tells nothing apart
+        return 1.0
+    if abs(behind.mean) > _MOST_HALF_WIDTHS * behind.half_width:
+        return 0.0
+    return p_value(behind.mean, _paired(row, best))
+
+
+def _same_mean(row: Row, other: Row) -> bool:
+    return abs(row.mean - other.mean) <= _ROUNDING * abs(row.mean)
+
+
+def _gap(task: Contest, row: Row, line: Reference | None) -> tuple[float | None, float | None]:
+    """How much worse than the line, as a share of it, and the half-width of that."""
+    if line is None or not line.value:
+        return None, None
+    size = abs(line.value)
+    return task.objective.sign * (row.mean - line.value) / size, row.half_width and row.half_width / size

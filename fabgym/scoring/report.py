@@ -4,7 +4,8 @@ import dataclasses
 import io
 import math
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,10 +18,10 @@ from rich.text import Text
 from fabgym.core.errors import look_up
 from fabgym.core.files.sheets import write_sheet
 from fabgym.core.files.text import write_json
-from fabgym.core.maths.statistics import Estimate
 from fabgym.core.references import Bounds
 from fabgym.core.task import Task
 from fabgym.core.terminal import Printable
+from fabgym.scoring.cells import difference_text, gap_text, score_text
 from fabgym.scoring.curves import save_curves
 from fabgym.scoring.ranking import Row
 
@@ -61,7 +62,8 @@ class Report:
 
         document, sheet, plot = (Path(folder) / f"results.{suffix}" for suffix in ("json", "csv", "png"))
         write_json(document, self.to_dict())
-        write_sheet(sheet, _COLUMNS, map(_row_cells, self.rows))
+        figures = [row_figures(row) for row in self.rows]
+        write_sheet(sheet, list(figures[0]), (list(each.values()) for each in figures))
         save(draw_ranking(self.task, self.rows, self.bounds), plot)
         return [document, sheet, plot, *self._save_curves(Path(folder))]
 
@@ -85,23 +87,52 @@ class Report:
         protocol = "exact scores" if task.exact else f"{task.replications} replications"
         searched = any(not run.fixed for row in self.rows for run in row.runs)
         protocol += f", {task.runs} run{'s' * (task.runs > 1)} of each search" if searched else ""
-        columns = ("rank", "agent", "mean ± 95%", "to best (paired)", "gap", "budget used", *task.headline)
-        table = plain_table(*columns, text=("agent",))
-        for row in self.rows:
-            headline = (f"{row.metrics[name]:.4g}" if name in row.metrics else "" for name in task.headline)
-            table.add_row(*map(Text, (*_row_text(row), *headline)))
         notes = [f"{row.agent}: {note}" for row in self.rows for note in (row.error, *row.notes) if note]
         if searched:
             notes.insert(0, f"The budget is {task.budget:,} {task.budget_unit} a run.")
-        if target := self.bounds.target(task.objective.direction):
-            notes.insert(0, f"The gap is to {target.name}, {target.value:.6g}.")
         title = Text(f"{task.name}: {task.objective}, {better} is better; {protocol}", style="bold")
-        return Printable(Group(title, table, references_table(self.bounds), *map(Text, notes)))
+        return Printable(
+            Group(title, self._table(), references_table(self.bounds), *map(Text, self._key() + notes))
+        )
+
+    def _table(self) -> Table:
+        direction, headline = self.task.objective.direction, self.task.headline
+        columns: dict[str, Callable[[Row], str]] = {
+            "rank": lambda row: str(row.rank or "-"),
+            "agent": lambda row: row.agent,
+            "mean ± 95%": score_text,
+            "to best (paired)": difference_text,
+        }
+        if self.bounds.target(direction):
+            columns["gap to bound"] = lambda row: gap_text(row.gap, row.gap_half_width)
+        if self.bounds.best_known(direction):
+            columns["gap to best known"] = lambda row: gap_text(
+                row.gap_to_best_known, row.gap_to_best_known_half_width
+            )
+        columns["budget used"] = lambda row: f"{row.budget_used:,.0f}" if row.rank else ""
+        table = plain_table(*columns, *headline, text=("agent",))
+        for row in self.rows:
+            metrics = (f"{row.metrics[name]:.4g}" if name in row.metrics else "" for name in headline)
+            table.add_row(*(Text(cell(row)) for cell in columns.values()), *map(Text, metrics))
+        return table
+
+    def _key(self) -> list[str]:
+        """What the table's words mean."""
+        direction, key = self.task.objective.direction, []
+        if any(row.tied_with_best and row.rank != 1 for row in self.rows):
+            key.append("A tied row can't be told from the best, allowing for the number of comparisons.")
+        if line := self.bounds.target(direction):
+            what = "optimum" if line.kind == "optimum" else "tightest bound"
+            key.append(f"The {what} is {line.value:.6g} ({line.name}).")
+        if line := self.bounds.best_known(direction):
+            key.append(f"The best known score is {line.value:.6g} ({line.name}). It may be beaten.")
+        return key
 
     def __repr__(self) -> str:
         text = io.StringIO()
         Console(file=text, width=110, force_jupyter=False).print(self)
-        return text.getvalue().rstrip()
+        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # a Windows pipe has a code page
+        return text.getvalue().rstrip().replace("─", "-").encode(encoding, "replace").decode(encoding)
 
 
 def describe_task(task: Task) -> dict[str, Any]:
@@ -126,53 +157,44 @@ def plain_table(*columns: str, text: tuple[str, ...]) -> Table:
 
 
 def references_table(bounds: Bounds, methods: bool = False) -> Group:
+    """The theorems, and below them the scores that have been reached, which always name their source."""
     columns = ("reference", "kind", "value", "covers", "method")[: 5 if methods else 4]
-    table = plain_table(*columns, text=("reference", "kind", "covers", "method"))
+    proven = plain_table(*columns, text=("reference", "kind", "covers", "method"))
+    reached = plain_table(
+        "reached, not proven", "kind", "value", "source", text=("reached, not proven", "kind", "source")
+    )
     for line in bounds.references:
-        cells = (line.name, line.kind, f"{line.value:.6g}", line.covers, line.method)
-        table.add_row(*map(Text, cells[: len(columns)]))
-    return Group(*([table] if bounds.references else []), *map(Text, bounds.notes))
+        cells = (line.name, line.kind, f"{line.value:.6g}")
+        if line.is_theorem:
+            proven.add_row(*map(Text, (*cells, line.covers, line.method)[: len(columns)]))
+        else:
+            reached.add_row(*map(Text, (*cells, line.method)))
+    return Group(*(table for table in (proven, reached) if table.row_count), *map(Text, bounds.notes))
 
 
-_COLUMNS = (
-    *("rank", "agent", "mean", "half_width", "difference", "difference_half_width"),
-    *("gap", "budget_used", "flag", "error"),
-)
-
-
-def _row_cells(row: Row) -> list[object]:
-    difference = dataclasses.astuple(row.difference) if row.difference else (None, None)
-    mean = row.mean if math.isfinite(row.mean) else None
-    return [
-        row.rank,
-        row.agent,
-        mean,
-        row.half_width,
-        *difference,
-        row.gap,
-        row.budget_used,
-        row.flag,
-        row.error,
-    ]
+def row_figures(row: Row) -> dict[str, object]:
+    """A row's keys in JSON and its columns in CSV. New ones go last, since some read a CSV by position."""
+    return {
+        "rank": row.rank,
+        "agent": row.agent,
+        "mean": row.mean if math.isfinite(row.mean) else None,
+        "half_width": row.half_width,
+        "difference": row.difference and row.difference.mean,
+        "difference_half_width": row.difference and row.difference.half_width,
+        "gap": row.gap,
+        "budget_used": row.budget_used,
+        "flag": row.flag,
+        "error": row.error,
+        "tied_with_best": row.tied_with_best,
+        "gap_half_width": row.gap_half_width,
+        "gap_to_best_known": row.gap_to_best_known,
+        "gap_to_best_known_half_width": row.gap_to_best_known_half_width,
+    }
 
 
 def _row_document(row: Row) -> dict[str, Any]:
-    cells = dict(zip(_COLUMNS, _row_cells(row), strict=True))
-    return cells | {"metrics": row.metrics, "notes": list(row.notes), "values": row.values.tolist()}
-
-
-def _row_text(row: Row) -> tuple[str, ...]:
-    if row.rank is None:
-        return "-", row.agent, row.flag or "failed", "", "", ""
-    assert row.difference is not None
-    plus = "+" if row.difference.mean > 0 else ""
-    difference = f"{plus}{row.difference}" if row.difference.mean or row.difference.half_width else ""
-    gap = "" if row.gap is None else f"{round(row.gap, 4) + 0:.2%}"
-    return (
-        str(row.rank),
-        row.agent,
-        str(Estimate(row.mean, row.half_width)),
-        difference,
-        gap,
-        f"{row.budget_used:,.0f}",
-    )
+    return row_figures(row) | {
+        "metrics": row.metrics,
+        "notes": list(row.notes),
+        "values": row.values.tolist(),
+    }

@@ -39,7 +39,7 @@ def table(cells: list[dict], budget: int) -> str:
     for name in NAMES:
         lines.append([f"`{name}`"])
         for row in (row_of(each, name) for each in cells):
-            mean = f"**{row['mean']:.1f}**" if row["rank"] == 1 else f"{row['mean']:.1f}"
+            mean = f"**{row['mean']:.1f}**" if row["tied_with_best"] else f"{row['mean']:.1f}"
             lines[-1].append(f"{mean} ± {row['half_width']:.1f}" if row["budget_used"] else mean)
     lines.append(["lower bound", *(f"{each['references'][0]['value']:.1f}" for each in cells)])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
@@ -88,7 +88,7 @@ def main() -> None:
     parts, wins = [], 0
     for budget in BUDGETS:
         cells = [cell(options, objective, shape, budget) for objective, shape in COLUMNS]
-        wins += sum(row_of(each, "guided-sima")["rank"] == 1 for each in cells)
+        wins += sum(row_of(each, "guided-sima")["tied_with_best"] for each in cells)
         parts.append(table(cells, budget))
         print(parts[-1], end="\n\n", flush=True)
     parts.append(f"`guided-sima` is best or tied in {wins} of {len(BUDGETS) * len(COLUMNS)} cells.\n")

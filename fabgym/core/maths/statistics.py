@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 _UPPER_QUANTILE = 0.975
 
@@ -42,11 +42,24 @@ def estimate(values: ArrayLike) -> Estimate:
         return Estimate(math.nan, None)
     from scipy.special import stdtrit
 
-    mean = float(matrix.mean())
+    error, freedom = _standard_error(matrix)
+    return Estimate(float(matrix.mean()), error * float(stdtrit(freedom, _UPPER_QUANTILE)))
+
+
+def p_value(mean: float, values: ArrayLike) -> float:
+    """The two-sided chance of a mean this far from 0 by the noise of `values`, taken as in `estimate`."""
+    from scipy.special import stdtr
+
+    error, freedom = _standard_error(np.array(values, float, ndmin=2))
+    return 2 * float(stdtr(freedom, -abs(mean) / error)) if error else float(mean == 0)
+
+
+def _standard_error(matrix: NDArray[np.float64]) -> tuple[float, float]:
+    """With its degrees of freedom."""
     margins = [means for means in (matrix.mean(axis=0), matrix.mean(axis=1)) if len(means) > 1]
     variances = np.array([(means - means[0]).var(ddof=1) / len(means) for means in margins])
     if not variances.any():
-        return Estimate(mean, 0.0)
+        return 0.0, 1.0
     shares = variances / variances.sum()
     freedom = 1 / sum(share**2 / (len(means) - 1) for share, means in zip(shares, margins, strict=True))
-    return Estimate(mean, float(stdtrit(freedom, _UPPER_QUANTILE)) * math.sqrt(variances.sum()))
+    return math.sqrt(variances.sum()), freedom
