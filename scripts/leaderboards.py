@@ -7,19 +7,19 @@ import argparse
 import fnmatch
 import functools
 import math
-import secrets
 import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 from fabgym import FabgymError, InputError, Task, evaluate
-from fabgym.leaderboard.boards import FACTS, Facts, read_boards
+from fabgym.leaderboard.boards import read_boards
+from fabgym.leaderboard.facts import stored_facts
 from fabgym.leaderboard.pages import write_tables
 from fabgym.leaderboard.record import PUBLIC_SEED, TOLERANCE, Credit, Terms
-from fabgym.leaderboard.submission import RECORD, Submission, folder_for, read_json
+from fabgym.leaderboard.submission import RECORD, Submission, folder_for
 from fabgym.leaderboard.submit import allowed_runs, enter, official_task, submit
-from fabgym.leaderboard.verify import Verifier
+from fabgym.leaderboard.verify import Verifier, random_seed
 from fabgym.scoring.catalog import family, task_entries
 from fabgym.scoring.entrants import baseline_names, installed_agents
 from fabgym.scoring.evaluation import scoring_seeds
@@ -41,7 +41,7 @@ load = functools.cache(official_task)
 
 @functools.cache
 def verifier(run_code: bool) -> Verifier:
-    return Verifier(1 + secrets.randbelow(2**31), run_code=run_code)
+    return Verifier(random_seed(), run_code=run_code)
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,11 @@ class Job:
 
     def is_current(self, simulate: bool = False) -> bool:
         entry = self.entry
-        if entry is None or entry.stamp.level == "failed" or entry.record.task != terms(self.task_name):
+        if (
+            entry is None
+            or entry.stamp.level == "failed"
+            or entry.record.task.differences(terms(self.task_name))
+        ):
             return False
         if not simulate or not entry.record.plain:
             return True
@@ -165,15 +169,12 @@ def fill(jobs: list[Job], options: argparse.Namespace) -> int:
 
 
 def make_tables(names: set[str], options: argparse.Namespace) -> None:
-    for name in names:
-        if (path := options.out / name / FACTS).exists():
-            facts = Facts.parse(read_json(path.parent, FACTS), path)
-            if options.check or (facts.terms, list(facts.baselines)) != (
-                terms(name),
-                baseline_names(load(name)),
-            ):
-                path.unlink()
-    write_tables(read_boards(options.out), options.out)
+    def is_stale(name: str) -> bool:
+        facts = stored_facts(options.out, name)
+        return not facts or (facts.terms, list(facts.baselines)) != (terms(name), baseline_names(load(name)))
+
+    renew = [name for name in names if options.check or options.tables or is_stale(name)]
+    write_tables(read_boards(options.out, renew=renew), options.out)
 
 
 def say_what_is_missing(jobs: list[Job]) -> None:
@@ -208,12 +209,15 @@ def main() -> None:
         "--train", action="store_true", help="train the RL agents, not only score their stored policies"
     )
     parser.add_argument("--missing", action="store_true", help="only say what is missing")
+    parser.add_argument(
+        "--tables", action="store_true", help="only solve the reference lines again, and make the tables"
+    )
     options = parser.parse_args()
     jobs, failures = find_jobs(options), 0
     if not jobs:
         raise InputError("no task and baseline have those names")
     if not options.missing:
-        failures = fill(jobs, options)
+        failures = 0 if options.tables else fill(jobs, options)
         make_tables({job.task_name for job in jobs}, options)
     say_what_is_missing(jobs)
     sys.exit(1 if failures else 0)

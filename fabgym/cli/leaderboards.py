@@ -61,13 +61,11 @@ def verify(
     json: Json = False,
 ) -> None:
     """Simulate submissions again. Exits with 1 if one is wrong, and with 2 if one is malformed."""
-    import secrets
-
     from fabgym.cli import output, verdicts
     from fabgym.leaderboard.submission import Submission, find_submissions
-    from fabgym.leaderboard.verify import Verifier
+    from fabgym.leaderboard.verify import Verifier, random_seed
 
-    seed = 1 + secrets.randbelow(2**31) if seed is None else seed
+    seed = random_seed() if seed is None else seed
     verifier = Verifier(seed, run_code=run_code, tolerance=tolerance, timeout=timeout, data=data)
     folders, found, refused = find_submissions(folder), [], []
     with output.working("verifying") as progress:

@@ -1,6 +1,5 @@
 """What `submit` and `verify` print."""
 
-import dataclasses
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
@@ -63,10 +62,11 @@ def document(verdicts: Sequence[Verdict], refused: Sequence[str], seed: int) -> 
         {
             "folder": str(verdict.submission.folder),
             "task": verdict.submission.record.task.name,
+            "task_version": verdict.submission.record.task.version,
             "name": verdict.submission.record.name,
             "level": verdict.level,
             "fitted": verdict.fitted,
-            "fresh": verdict.fresh and dataclasses.asdict(verdict.fresh),
+            "fresh": verdict.fresh and verdict.fresh.model_dump(include={"mean", "half_width", "flag"}),
             "problems": verdict.problems,
             "notes": verdict.notes,
         }

@@ -2,37 +2,20 @@
 
 import dataclasses
 import math
-import os
 import statistics
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from fabgym.core.errors import InputError
-from fabgym.core.maths.statistics import Estimate
 from fabgym.core.references import Bounds, Reference
-from fabgym.core.schema import Schema
-from fabgym.leaderboard.record import PUBLIC_SEED, Record, Stamp, Terms, Text
-from fabgym.leaderboard.submission import Submission, find_submissions, read_json
-from fabgym.leaderboard.submit import official_task
+from fabgym.leaderboard.facts import Facts, find_facts
+from fabgym.leaderboard.noise import beats
+from fabgym.leaderboard.record import PUBLIC_SEED, TOLERANCE, Record, Stamp, Terms
+from fabgym.leaderboard.submission import Submission, find_submissions
 from fabgym.registry import FAMILIES
-from fabgym.scoring.catalog import task_entries
-from fabgym.scoring.entrants import baseline_names
+from fabgym.scoring.cells import difference_text, gap_text, score_text
 from fabgym.scoring.ranking import Row, rank
-
-FACTS = "task.json"
-
-
-class Facts(Schema):
-    """What a board shows of its task. Kept as task.json, it spares solving the bounds and having the data."""
-
-    version: Literal[1] = 1
-    terms: Terms
-    family: Text = ""
-    description: Text = ""
-    baselines: tuple[Text, ...] = ()  # all that apply, whether entered or not
-    bounds: Bounds = Bounds()
 
 
 @dataclass(frozen=True)
@@ -45,11 +28,19 @@ class Entry:
 
     @property
     def score(self) -> str:
-        return str(Estimate(self.row.mean, self.row.half_width)) if self.row.rank else self.row.flag or ""
+        return score_text(self.row)
+
+    @property
+    def difference(self) -> str:
+        return difference_text(self.row)
 
     @property
     def gap(self) -> str:
-        return "" if self.row.gap is None else f"{round(self.row.gap, 4) + 0:.2%}"
+        return gap_text(self.row.gap, self.row.gap_half_width)
+
+    @property
+    def gap_to_best_known(self) -> str:
+        return gap_text(self.row.gap_to_best_known, self.row.gap_to_best_known_half_width)
 
     @property
     def spent(self) -> str:
@@ -58,23 +49,36 @@ class Entry:
 
 @dataclass(frozen=True)
 class Board:
+    """The entries for one version of a task. Scores of different versions are never compared."""
+
     facts: Facts
     entries: tuple[Entry, ...]  # best first
+    record_holder: Reference | None = None  # the best verified entry, if no line of the task is as good
+    other_versions: tuple["Board", ...] = ()  # the earlier ones first, newest first
 
     @property
     def name(self) -> str:
         return self.facts.terms.name
 
     @property
+    def version(self) -> int:
+        return self.facts.terms.version
+
+    @property
+    def versions(self) -> list["Board"]:
+        """Those that have entries. The first stands for the task in an overview."""
+        return [board for board in (self, *self.other_versions) if board.entries]
+
+    @property
     def bounds(self) -> Bounds:
         """A bound for a rule is none for another entry that takes the rule's name."""
         rules = {entry.record.name for entry in self.entries if entry.record.is_baseline}
-        lines = (
+        lines = [
             dataclasses.replace(
                 line, policies=line.policies and tuple(sorted(rules.intersection(line.policies)))
             )
-            for line in self.facts.bounds.references
-        )
+            for line in (*self.facts.bounds.references, *filter(None, [self.record_holder]))
+        ]
         return Bounds(tuple(line for line in lines if line.policies != ()), self.facts.bounds.notes)
 
     @property
@@ -82,12 +86,21 @@ class Board:
         return self.facts.bounds.target(self.facts.terms.direction)
 
     @property
-    def best(self) -> Entry | None:
-        return self.entries[0] if self.entries[0].row.rank else None
+    def best_known(self) -> Reference | None:
+        return self.record_holder or self.facts.bounds.best_known(self.facts.terms.direction)
 
     @property
-    def level_with_best(self) -> int:
-        return max(0, sum(entry.row.rank == 1 for entry in self.entries) - 1)
+    def best(self) -> Entry | None:
+        return next((entry for entry in self.entries if entry.row.rank), None)
+
+    @property
+    def tied_with_best(self) -> int:
+        return max(0, sum(entry.row.tied_with_best for entry in self.entries) - 1)
+
+    @property
+    def has_fresh_scores(self) -> bool:
+        """An exact score is the same on any seeds."""
+        return not self.facts.terms.exact and any(entry.stamp.fresh for entry in self.entries)
 
     @property
     def missing(self) -> list[str]:
@@ -98,25 +111,27 @@ class Board:
 
 @dataclass(frozen=True)
 class Standing:
-    """One name's results over all the boards that it is on."""
+    """One name's entries on all the boards that it is on."""
 
     name: str
-    ranks: dict[str, int | None]
-
-    @property
-    def firsts(self) -> int:
-        return sum(place == 1 for place in self.ranks.values())
+    entries: dict[str, Entry]
 
     @property
     def mean_rank(self) -> float:
-        return statistics.fmean([place for place in self.ranks.values() if place] or [math.inf])
+        return statistics.fmean(
+            [each.row.rank for each in self.entries.values() if each.row.rank] or [math.inf]
+        )
 
 
-def read_boards(folder: Path, data: Path | None = None) -> list[Board]:
+def read_boards(folder: Path, data: Path | None = None, renew: Collection[str] = ()) -> list[Board]:
+    """The tasks in `renew` have their reference lines solved again."""
     by_task: dict[str, list[Submission]] = {}
     for submission in map(Submission.read, find_submissions(folder)):
         by_task.setdefault(submission.record.task.name, []).append(submission)
-    boards = [_board(_facts(folder, name, found, data), found) for name, found in sorted(by_task.items())]
+    boards = [
+        _with_other_versions(find_facts(folder, found, data, name in renew), found)
+        for name, found in sorted(by_task.items())
+    ]
     order = {family: place for place, family in enumerate(FAMILIES)}
     return sorted(boards, key=lambda board: order.get(board.facts.family, len(order)))
 
@@ -124,35 +139,20 @@ def read_boards(folder: Path, data: Path | None = None) -> list[Board]:
 def standings(boards: Sequence[Board]) -> list[Standing]:
     found: dict[str, Standing] = {}
     for board in boards:
-        for entry in board.entries:
+        for entry in board.versions[0].entries:
             name = entry.record.name
-            found.setdefault(name, Standing(name, {})).ranks[board.name] = entry.row.rank
-    return sorted(found.values(), key=lambda standing: (-standing.firsts, standing.mean_rank, standing.name))
+            found.setdefault(name, Standing(name, {})).entries[board.name] = entry
+    return sorted(found.values(), key=lambda standing: (standing.mean_rank, standing.name))
 
 
-def facts_of(name: str, data: Path | None = None) -> Facts:
-    task = official_task(name, data)
-    return Facts(
-        terms=Terms.of(task),
-        family=task.model.kind,
-        description=task_entries()[name].description,
-        baselines=tuple(baseline_names(task)),
-        bounds=task.bounds(list(task.rules())),
-    )
-
-
-def _facts(folder: Path, name: str, submissions: Sequence[Submission], data: Path | None) -> Facts:
-    if os.path.lexists(folder / name / FACTS):
-        facts = Facts.parse(read_json(folder, f"{name}/{FACTS}"), folder / name / FACTS)
-        if facts.terms.name != name:
-            raise InputError(f"{folder / name / FACTS}: is about the task {facts.terms.name}")
-        return facts
-    try:
-        return facts_of(name, data)
-    except InputError as error:
-        if name not in task_entries():
-            raise InputError(f"{submissions[0].folder}: {error}") from None
-        return Facts(terms=submissions[0].record.task, bounds=Bounds(notes=(f"No reference lines: {error}",)))
+def _with_other_versions(facts: Facts, submissions: Sequence[Submission]) -> Board:
+    by_version: dict[int, list[Submission]] = {}
+    for submission in submissions:
+        by_version.setdefault(submission.record.task.version, []).append(submission)
+    current = _board(facts, by_version.pop(facts.terms.version, []))
+    order = sorted(by_version, key=lambda version: (version > current.version, -version))
+    others = (_board(facts.for_version(by_version[version]), by_version[version]) for version in order)
+    return dataclasses.replace(current, other_versions=tuple(others))
 
 
 def _board(facts: Facts, submissions: Sequence[Submission]) -> Board:
@@ -160,20 +160,46 @@ def _board(facts: Facts, submissions: Sequence[Submission]) -> Board:
     for submission in sorted(submissions, key=lambda each: each.record.name):
         if (other := named.setdefault(submission.record.name, submission)) is not submission:
             raise InputError(f"{submission.folder}: has the same name and task as {other.folder}")
-    stamps = {name: submission.stamp for name, submission in named.items()}
-    barred = {name: why for name, each in named.items() if (why := _bar(facts, each.record, stamps[name]))}
-    runs = {name: each.record.row().runs for name, each in named.items() if name not in barred}
-    rows = [
-        *rank(facts.terms, runs, {}, facts.bounds),
-        *(dataclasses.replace(named[name].record.row(), flag=why) for name, why in barred.items()),
-    ]
-    return Board(facts, tuple(Entry(named[row.agent].record, stamps[row.agent], row) for row in rows))
+    entries = {name: Entry(each.record, each.stamp, each.record.row()) for name, each in named.items()}
+    barred = {name: why for name, entry in entries.items() if (why := _bar(facts, entry))}
+    admitted = [entry for name, entry in entries.items() if name not in barred]
+    holder = _record_holder(facts, admitted)
+    lines = Bounds((*facts.bounds.references, *filter(None, [holder])))
+    rows = list(rank(facts.terms, {entry.record.name: entry.row.runs for entry in admitted}, {}, lines))
+    if holder and not facts.terms.exact:  # that line is noisy too, and the paired difference has the interval
+        rows = [dataclasses.replace(row, gap_to_best_known_half_width=None) for row in rows]
+    rows += [dataclasses.replace(entries[name].row, flag=why) for name, why in barred.items()]
+    return Board(facts, tuple(dataclasses.replace(entries[row.agent], row=row) for row in rows), holder)
 
 
-def _bar(facts: Facts, record: Record, stamp: Stamp) -> str | None:
+def _bar(facts: Facts, entry: Entry) -> str | None:
     """Why an entry gets no rank, whatever its score."""
+    record, stamp, target = entry.record, entry.stamp, facts.bounds.target(facts.terms.direction)
     if stamp.level == "failed":
         return "failed verification"
-    if record.task != facts.terms or record.seed != PUBLIC_SEED:
-        return "another version of the task"
+    if record.task.model_checksum != facts.terms.model_checksum:
+        return "made with another model"
+    if record.task.differences(facts.terms) or record.seed != PUBLIC_SEED:
+        return "made on other terms"
+    if target and stamp.verified and beats(facts.terms, entry.row, target.value, stamp.tolerance):
+        return "beats a proven bound"
+    # An entry states its own noise, so until it is verified, noise excuses nothing.
+    noiseless = dataclasses.replace(entry.row, half_width=None)
+    if target and not stamp.verified and beats(facts.terms, noiseless, target.value, TOLERANCE):
+        return "beats a proven bound, and is not verified"
     return "fitted to the public seeds" if stamp.fitted else None
+
+
+def _record_holder(facts: Facts, entries: Sequence[Entry]) -> Reference | None:
+    terms = facts.terms
+    reached = [_reached(terms, entry.row) for entry in entries if entry.stamp.verified and not entry.row.flag]
+    best = Bounds((*facts.bounds.references, *reached)).best_known(terms.direction)
+    return best if best in reached else None
+
+
+def _reached(terms: Terms, row: Row) -> Reference:
+    """An exact score has no luck in it, so there a search's best run counts, and not its mean."""
+    if terms.exact and len(row.runs) > 1:
+        best = min((run.score.mean for run in row.runs), key=lambda mean: terms.objective.sign * mean)
+        return Reference(row.agent, "best-known", best, "The best run of any verified entry")
+    return Reference(row.agent, "best-known", row.mean, "The best verified entry")

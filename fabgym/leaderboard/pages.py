@@ -12,42 +12,35 @@ import jinja2
 
 from fabgym.core.files.sheets import write_sheet
 from fabgym.core.files.text import to_json
-from fabgym.leaderboard.boards import FACTS, Board, standings
-from fabgym.leaderboard.submission import write_files
+from fabgym.leaderboard.boards import Board, Entry, standings
+from fabgym.leaderboard.facts import FACTS, stored_facts
+from fabgym.leaderboard.submission import with_line_feeds, write_files
+from fabgym.scoring.report import row_figures
 
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 _MARKS = re.compile(r"[<>&\\`*\[\]|~$@#]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.", re.IGNORECASE)
-_COLUMNS = (
-    "rank",
-    "name",
-    "mean",
-    "half_width",
-    "gap",
-    "runs",
-    "budget_used",
-    "flag",
-    "verified",
-    "method",
-    "link",
-)
 
 
 def tables(boards: Sequence[Board]) -> dict[str, bytes]:
     """The Markdown files, by their paths."""
     files = {f"{board.name}/README.md": _render("task.md", board=board) for board in boards}
-    return files | {"README.md": _render("overview.md", boards=boards, standings=standings)}
+    return files | {"README.md": _render("overview.md", boards=boards)}
 
 
 def stale_tables(boards: Sequence[Board], out: Path) -> list[Path]:
     """Those in `out` that differ from what the records give."""
     wanted = {out / name: content for name, content in tables(boards).items()}
-    return [path for path, content in wanted.items() if not path.is_file() or path.read_bytes() != content]
+    return [
+        path
+        for path, content in wanted.items()
+        if not path.is_file() or with_line_feeds(path.read_bytes()) != content
+    ]
 
 
 def write_tables(boards: Sequence[Board], out: Path) -> Path:
     write_files(out, tables(boards))
     for board in boards:
-        if board.facts.family and not (out / board.name / FACTS).exists():
+        if board.facts.family and board.facts != stored_facts(out, board.name):
             write_files(
                 out, {f"{board.name}/{FACTS}": to_json(board.facts.model_dump(mode="json")).encode() + b"\n"}
             )
@@ -59,8 +52,9 @@ def write_site(boards: Sequence[Board], out: Path) -> Path:
     files["index.html"] = _render("overview.html", root="", boards=boards, standings=standings)
     for board in boards:
         files[f"{board.name}/index.html"] = _render("task.html", root="../", board=board)
-        files[f"{board.name}/plot.svg"] = _plot(board)
-        write_sheet(out / board.name / "results.csv", _COLUMNS, _cells(board))
+        files[f"{board.name}/plot.svg"] = _plot(board.versions[0])
+        rows = [_figures(entry) for version in board.versions for entry in version.entries]
+        write_sheet(out / board.name / "results.csv", list(rows[0]), (list(row.values()) for row in rows))
     write_files(out, files | tables(boards))
     return out / "index.html"
 
@@ -116,20 +110,25 @@ def _plot(board: Board) -> bytes:
     return picture.getvalue()
 
 
-def _cells(board: Board) -> list[list[object]]:
-    return [
-        [
-            *(
-                row.rank,
-                record.name,
-                record.mean,
-                record.half_width,
-                row.gap,
-                len(record.runs),
-                row.budget_used,
-            ),
-            *(row.flag, str(entry.stamp), record.method, record.link),
-        ]
-        for entry in board.entries
-        for row, record in [(entry.row, entry.record)]
-    ]
+def _figures(entry: Entry) -> dict[str, object]:
+    """Its line of results.csv. New columns go last, since some read a CSV by position."""
+    record, row, fresh = entry.record, entry.row, entry.stamp.fresh
+    first = {
+        "rank": row.rank,
+        "name": record.name,
+        "mean": record.mean,
+        "half_width": record.half_width,
+        "gap": row.gap,
+        "runs": len(record.runs),
+        "budget_used": row.budget_used,
+        "flag": row.flag,
+        "verified": str(entry.stamp),
+        "method": record.method,
+        "link": record.link,
+        "task_version": record.task.version,
+        "fresh_mean": fresh and fresh.mean,
+        "fresh_half_width": fresh and fresh.half_width,
+    }
+    return first | {
+        name: cell for name, cell in row_figures(row).items() if name not in (*first, "agent", "error")
+    }

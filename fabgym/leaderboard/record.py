@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from fabgym.core.maths.statistics import Estimate
 from fabgym.core.schema import Count, Integer, NonNegative, Number, Schema
 from fabgym.core.task import Objective, Task
 from fabgym.scoring.evaluation import Score, task_estimate
@@ -85,6 +86,14 @@ class Terms(Schema):
     @property
     def objective(self) -> Objective:
         return Objective(self.measure, self.direction, self.unit)
+
+    def differences(self, other: "Terms") -> list[tuple[str, Any, Any]]:
+        """Each name with its two values. An option that only one has was added since, and changes nothing."""
+        pairs = [(name, own, getattr(other, name)) for name, own in self if name != "options"]
+        pairs += [
+            (f"options.{name}", own, other.options.get(name, own)) for name, own in self.options.items()
+        ]
+        return [(name, own, others) for name, own, others in pairs if own != others]
 
 
 class RunRecord(Schema):
@@ -164,14 +173,31 @@ Level = Literal["not verified", "failed", "re-simulated", "search repeated"]
 TOLERANCE = 1e-6
 
 
+class FreshScore(Schema):
+    """An entry's policies, scored on seeds that were drawn after it was made."""
+
+    seed: int
+    mean: Value | None
+    half_width: Value | None
+    flag: Text | None = None
+
+    def __str__(self) -> str:
+        return self.flag or str(Estimate(math.nan if self.mean is None else self.mean, self.half_width))
+
+
 class Stamp(Schema):
     """The content of verification.json. It counts only for the files that have its digest."""
 
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 2  # 1 has no fresh score
     digest: Text
     level: Level
     tolerance: NonNegative = TOLERANCE
     fitted: bool = False  # to the public seeds
+    fresh: FreshScore | None = None
+
+    @property
+    def verified(self) -> bool:
+        return self.level in ("re-simulated", "search repeated")
 
     def __str__(self) -> str:
         loose = self.tolerance > TOLERANCE and self.level != "failed"

@@ -7,11 +7,12 @@ import os
 import re
 import shutil
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from fabgym.core.canonical import canonical_json
 from fabgym.core.errors import InputError
 from fabgym.core.files.text import parse_json, read_bytes, to_json, write_json, writing
 from fabgym.core.task import Policy, Task
@@ -42,7 +43,11 @@ class Submission:
 
     @functools.cached_property
     def digest(self) -> str:
-        parts = (self.record.model_dump_json().encode(), *self.files.values())
+        """The same whichever line endings git has given the files."""
+        return self._digest_of(map(with_line_feeds, self.files.values()))
+
+    def _digest_of(self, files: Iterable[bytes]) -> str:
+        parts = (canonical_json(self.record, with_defaults=True).encode(errors="surrogatepass"), *files)
         return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
 
     @property
@@ -50,12 +55,19 @@ class Submission:
         """What the last verification found, unless the submission has changed since."""
         if os.path.lexists(self.folder / STAMP):
             stamp = Stamp.parse(read_json(self.folder, STAMP), self.folder / STAMP)
-            if stamp.digest == self.digest:
+            # A stamp of version 1 has the digest of the bytes as they were.
+            if stamp.digest == self.digest or stamp.digest == self._digest_of(self.files.values()):
                 return stamp
         return Stamp(digest=self.digest, level="not verified")
 
     def save_stamp(self, stamp: Stamp) -> None:
         write_json(self.folder / STAMP, stamp.model_dump(mode="json"))
+
+    def remove_stamp(self) -> None:
+        try:
+            (self.folder / STAMP).unlink()
+        except OSError as error:
+            raise InputError(f"{self.folder / STAMP}: can't be removed: {error.strerror}") from None
 
     def policies(self, task: Task) -> list[Policy]:
         path = self.folder / POLICIES
@@ -117,6 +129,11 @@ def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
         with writing(folder / name) as scratch:
             scratch.write_bytes(content)
+
+
+def with_line_feeds(content: bytes) -> bytes:
+    """Like git, it takes a file with a zero byte for binary, and leaves that alone."""
+    return content if b"\0" in content else content.replace(b"\r\n", b"\n")
 
 
 def check_size(files: Mapping[str, bytes], folder: Path) -> None:

@@ -10,6 +10,7 @@ from fabgym.core.files.ownership import check_folder
 from fabgym.core.files.text import read_bytes
 from fabgym.core.task import Task
 from fabgym.leaderboard.record import FEWEST_RUNS, PUBLIC_SEED, Code, Credit, Record, RunRecord, Terms, finite
+from fabgym.leaderboard.replay import try_as_stored
 from fabgym.leaderboard.submission import MOST_BYTES, Submission, check_size, folder_for, write_submission
 from fabgym.scoring.benchmark import Attempt, Progress, complete
 from fabgym.scoring.catalog import load_task, task_entries
@@ -51,13 +52,17 @@ def submit(
         )
     folder = folder_for(out, task.name, credit.name)
     check_folder(folder.parent)
+    usual_path = set(sys.path)
     chosen = entrant(task, agent)
     if chosen.policy is not None and ":" in agent and policy_data(task, chosen.policy):
-        reference, code = None, dict[str, bytes]()
+        reference, code, home = None, dict[str, bytes](), Path.cwd()
     else:
-        reference, code = _source_of(task, agent, include)
+        reference, code, home = _source_of(task, agent, include)
     Code.parse({"agent": reference, "code": list(code)}, agent)
     check_size(code, folder)
+    if reference and code:
+        own_folders = [home, Path.cwd(), *map(Path, set(sys.path) - usual_path)]
+        try_as_stored(task, reference, code, own_folders, runner.timeout)
     store = Store(folder.with_name(f".{folder.name}-runs"), task, chosen, PUBLIC_SEED)
     attempt = Attempt(task.replace(runs=runs), chosen, PUBLIC_SEED, store)
     complete([attempt], runner, progress)
@@ -91,8 +96,8 @@ def enter(
     return write_submission(folder_for(out, task.name, credit.name), record, policies, code)
 
 
-def _source_of(task: Task, agent: str, include: Sequence[Path]) -> tuple[str | None, dict[str, bytes]]:
-    """How a verifier names the agent, and the files that it needs. What is installed is only named."""
+def _source_of(task: Task, agent: str, include: Sequence[Path]) -> tuple[str | None, dict[str, bytes], Path]:
+    """How a verifier names the agent, its files, and their folder. What is installed is only named."""
     source, _, name = agent.rpartition(":")
     if source.endswith(".py"):
         main, reference = Path(source).resolve(), f"{Path(source).resolve().name}:{name}"
@@ -102,9 +107,14 @@ def _source_of(task: Task, agent: str, include: Sequence[Path]) -> tuple[str | N
     elif include:
         raise InputError("include: goes with an agent in a file of your own, FILE.py:NAME")
     else:
-        return agent if source in sys.modules or agent in {*task.rules(), *installed_agents()} else None, {}
+        is_named = source in sys.modules or agent in {*task.rules(), *installed_agents()}
+        return agent if is_named else None, {}, Path.cwd()
     for path in include:
         if root not in Path(os.path.realpath(path)).parents:
             raise InputError(f"{path}: should be inside the agent's folder, {root}")
-    files += [path.resolve() for path in include]
-    return reference, {path.relative_to(root).as_posix(): read_bytes(path, MOST_BYTES) for path in files}
+    files = [path for path in files if root in path.parents] + [path.resolve() for path in include]
+    return (
+        reference,
+        {path.relative_to(root).as_posix(): read_bytes(path, MOST_BYTES) for path in files},
+        root,
+    )

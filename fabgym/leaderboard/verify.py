@@ -1,33 +1,36 @@
 """Checking a submission against its task, by simulating it again."""
 
+import contextlib
 import functools
-import math
 import os
-import pickle
-import tempfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import cloudpickle
-
-from fabgym.core.errors import FabgymError, InputError, PolicyError
+from fabgym.core.errors import FabgymError, InputError
 from fabgym.core.maths.statistics import Estimate
 from fabgym.core.references import Reference
 from fabgym.core.task import Policy, Task
+from fabgym.leaderboard.breaches import breaches, differences
 from fabgym.leaderboard.noise import beats, is_fitted, is_luckier
-from fabgym.leaderboard.record import PUBLIC_SEED, TOLERANCE, Level, Record, RunRecord, Stamp, Terms, finite
-from fabgym.leaderboard.submission import Submission, write_files
-from fabgym.leaderboard.submit import allowed_runs, official_task
-from fabgym.scoring.benchmark import run_once
+from fabgym.leaderboard.record import PUBLIC_SEED, TOLERANCE, FreshScore, Level, Record, Stamp, finite
+from fabgym.leaderboard.replay import Replay, replay_agent, with_fresh_seeds
+from fabgym.leaderboard.submission import STAMP, Submission
+from fabgym.leaderboard.submit import official_task
 from fabgym.scoring.catalog import task_entries
-from fabgym.scoring.entrants import entrant, installed_agents
-from fabgym.scoring.evaluation import evaluate, scoring_seeds
-from fabgym.scoring.plain import policy_data
+from fabgym.scoring.entrants import installed_agents
+from fabgym.scoring.evaluation import evaluate
+from fabgym.scoring.fingerprint import versions
 from fabgym.scoring.ranking import Run, unranked
-from fabgym.scoring.worker import Worker
 
+FITTED = "it does worse on fresh seeds than chance explains: fitted to the public ones"
 _MOST_PROBLEMS = 5
+
+
+def random_seed() -> int:
+    """Never the public one."""
+    return 1 + secrets.randbelow(2**31)
 
 
 @dataclass
@@ -35,17 +38,15 @@ class Verdict:
     submission: Submission
     level: Level = "not verified"
     fitted: bool = False
-    fresh: Estimate | None = None  # the score on fresh seeds
+    fresh: FreshScore | None = None
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    awaits_run_code: bool = False
 
-
-@dataclass(frozen=True)
-class Replay:
-    """Runs made again, and the same policies on fresh seeds."""
-
-    public: list[Run]
-    fresh: list[Run]
+    def stamp(self, tolerance: float) -> Stamp:
+        fresh = None if self.problems else self.fresh
+        digest = self.submission.digest
+        return Stamp(digest=digest, level=self.level, tolerance=tolerance, fitted=self.fitted, fresh=fresh)
 
 
 class Verifier:
@@ -77,7 +78,25 @@ class Verifier:
         self._control = functools.cache(lambda name: _control(self._task(name), fresh_seed))
 
     def verify(self, submission: Submission) -> Verdict:
-        """Leaves what it found in the folder. A malformed entry raises, and a wrong one has problems."""
+        """Leave what was found in the folder, in place of any stamp that was there."""
+        try:
+            verdict = self.examine(submission)
+        except InputError:
+            with contextlib.suppress(InputError):
+                submission.remove_stamp()
+            raise
+        try:
+            if verdict.level != "not verified":
+                submission.save_stamp(verdict.stamp(self.tolerance))
+            elif os.path.lexists(submission.folder / STAMP) and not _still_bars(verdict):
+                submission.remove_stamp()
+                verdict.notes.append(f"its {STAMP} could not be confirmed, and has been removed")
+        except InputError as error:
+            verdict.notes.append(f"no leaderboard will show this result, since {error}")
+        return verdict
+
+    def examine(self, submission: Submission) -> Verdict:
+        """Write nothing. A malformed entry raises, and a wrong one has problems."""
         verdict, name = Verdict(submission), submission.record.task.name
         try:
             task = self._task(name)
@@ -86,8 +105,11 @@ class Verifier:
                 raise InputError(f"{submission.folder}: {error}") from None
             verdict.notes.append(str(error))  # its data is not here
             return verdict
+        if reason := _why_another_task(task, submission.record):
+            verdict.notes.append(reason)
+            return verdict
         policies = submission.policies(task) if submission.record.plain else None
-        verdict.problems += _breaches(task, submission.record, policies)
+        verdict.problems += breaches(task, submission.record, policies)
         try:
             if not verdict.problems:
                 self._check_bound(verdict)
@@ -96,17 +118,7 @@ class Verifier:
             verdict.problems.append(f"it can't be run: {error}")
         if verdict.problems:
             verdict.level, verdict.problems = "failed", verdict.problems[:_MOST_PROBLEMS]
-        if verdict.level != "not verified":
-            self._stamp(verdict)
         return verdict
-
-    def _stamp(self, verdict: Verdict) -> None:
-        digest = verdict.submission.digest
-        stamp = Stamp(digest=digest, level=verdict.level, fitted=verdict.fitted, tolerance=self.tolerance)
-        try:
-            verdict.submission.save_stamp(stamp)
-        except InputError as error:
-            verdict.notes.append(f"no leaderboard will show this result, since {error}")
 
     def _check_bound(self, verdict: Verdict) -> None:
         record = verdict.submission.record
@@ -119,123 +131,101 @@ class Verifier:
 
     def _simulate(self, task: Task, policies: Sequence[Policy] | None, verdict: Verdict) -> None:
         record = verdict.submission.record
-        if policies is not None:
-            scored = [Run(each, evaluate(task, each), not record.searched) for each in policies]
-            replay = _with_fresh_seeds(task, scored, self.fresh_seed)
-        elif self.run_code:
-            replay = self._run_agent(task, verdict.submission, self.fresh_seed)
-        else:
+        if policies is None:
+            self._run_code(task, verdict)
+            return
+        runs = [Run(each, evaluate(task, each), not record.searched) for each in policies]
+        verdict.problems += differences(record, runs, self.tolerance, budgets=False)
+        verdict.level = "re-simulated"
+        self._judge_fresh(task, with_fresh_seeds(task, runs, self.fresh_seed), verdict)
+        if record.searched and record.agent and self.run_code and not verdict.problems:
+            self._repeat_search(task, verdict)
+
+    def _run_code(self, task: Task, verdict: Verdict) -> None:
+        """For an entry whose policies are code, and so come only from running its agent."""
+        record = verdict.submission.record
+        if not self.run_code:
+            verdict.awaits_run_code = True
             verdict.notes.append("its policy is code; read that, and then verify with --run-code")
             return
-        verdict.problems += self._differences(record, replay.public, budgets=policies is None)
-        if policies is None and verdict.problems:
+        replay = replay_agent(task, verdict.submission, self.fresh_seed, self.timeout)
+        found = list(differences(record, replay.public, self.tolerance, budgets=True))
+        if found and record.searched and _other_libraries(record):
+            self._judge_other_path(task, replay.public, verdict)
+            return
+        if found:
+            verdict.problems += found
             verdict.notes.append("code that draws random numbers must seed them, as with simulator.rng")
-        verdict.level = "search repeated" if policies is None and record.searched else "re-simulated"
+        verdict.level = "search repeated" if record.searched else "re-simulated"
         self._judge_fresh(task, replay, verdict)
-        if (
-            policies is not None
-            and record.searched
-            and record.agent
-            and self.run_code
-            and not verdict.problems
-        ):
-            self._repeat_search(task, verdict)
 
     def _judge_fresh(self, task: Task, replay: Replay, verdict: Verdict) -> None:
         public, fresh = unranked(task, "", replay.public), unranked(task, "", replay.fresh)
-        verdict.fresh = Estimate(fresh.mean, fresh.half_width)
+        verdict.fresh = FreshScore(
+            seed=self.fresh_seed,
+            mean=finite(fresh.mean),
+            half_width=finite(fresh.half_width),
+            flag=fresh.flag,
+        )
         if fresh.flag and not public.flag:
             verdict.notes.append(f"on fresh seeds it is {fresh.flag}")
         if not public.flag and is_fitted(task, public, fresh, lambda: self._control(task.name)):
             verdict.fitted = True
-            verdict.notes.append(
-                "it does worse on fresh seeds than chance explains: fitted to the public ones"
-            )
+            verdict.notes.append(FITTED)
 
     def _repeat_search(self, task: Task, verdict: Verdict) -> None:
-        """Training may take another path on another machine, and must then do about as well."""
         record = verdict.submission.record
         if (agent := installed_agents().get(record.agent or "")) and (need := agent.missing()):
             verdict.notes.append(f"its search was not repeated: {need}")
             return
-        again = self._run_agent(task, verdict.submission, None).public
-        row = unranked(task, "", again)
-        score = row.flag or Estimate(row.mean, row.half_width)
-        if not any(self._differences(record, again, budgets=True)):
+        again = replay_agent(task, verdict.submission, None, self.timeout).public
+        if any(differences(record, again, self.tolerance, budgets=True)):
+            self._judge_other_path(task, again, verdict)
+        else:
             verdict.level = "search repeated"
-        elif is_luckier(task, record.row(), row, self.tolerance):
+
+    def _judge_other_path(self, task: Task, again: Sequence[Run], verdict: Verdict) -> None:
+        """A search may take another path on another machine, and must then do about as well."""
+        record, row = verdict.submission.record, unranked(task, "", again)
+        score = row.flag or Estimate(row.mean, row.half_width)
+        if is_luckier(task, record.row(), row, self.tolerance):
             verdict.problems.append(f"its search, when repeated, does worse: {score}")
         else:
             verdict.notes.append(f"its search, when repeated, takes another path and gives {score}")
-
-    def _differences(self, record: Record, runs: Sequence[Run], budgets: bool) -> Iterator[str]:
-        for index, (stated, found) in enumerate(zip(record.runs, map(RunRecord.of, runs), strict=True)):
-            for replication, (value, truth) in enumerate(zip(stated.values, found.values, strict=True)):
-                if not _close(value, truth, self.tolerance):
-                    yield f"runs[{index}].values[{replication}] is {value}, but simulation gives {truth}"
-            if stated.flag != found.flag:
-                yield f"runs[{index}].flag is {stated.flag}, but simulation gives {found.flag}"
-            if budgets and not _close(stated.budget_used, found.budget_used, self.tolerance):
-                yield f"runs[{index}].budget_used is {stated.budget_used}, but it takes {found.budget_used}"
-
-    def _run_agent(self, task: Task, submission: Submission, fresh_seed: int | None) -> Replay:
-        """In a process of its own, from a copy of the files that the record lists and of no others."""
-        record = submission.record
-        with tempfile.TemporaryDirectory() as folder, Worker() as worker:
-            write_files(Path(folder), submission.code())
-            call = functools.partial(_replay, task, record, folder, fresh_seed)
-            timeout = self.timeout and self.timeout * len(record.runs)
-            result: Replay | FabgymError = pickle.loads(worker.call(cloudpickle.dumps(call), timeout))
-        if isinstance(result, FabgymError):
-            raise result
-        return result
+        if libraries := _other_libraries(record):
+            verdict.notes.append(f"it was made with {libraries}")
 
 
-def _breaches(task: Task, record: Record, policies: Sequence[Policy] | None) -> Iterator[str]:
-    """Where a record departs from its task's protocol, or from itself."""
-    for (name, stated), (_, actual) in zip(record.task, Terms.of(task), strict=True):
-        if stated != actual:
-            what = "the model has changed: " if name == "model_checksum" else ""
-            yield f"{what}task.{name} is {stated!r:.200}, but this task's is {actual!r}"
-    if record.seed != PUBLIC_SEED or record.scoring_seeds != tuple(
-        map(str, scoring_seeds(task, PUBLIC_SEED))
-    ):
-        yield f"its seeds are not the public ones, which come from seed {PUBLIC_SEED}"
-    if record.searched and len(record.runs) not in (allowed := allowed_runs(task)):
-        yield f"it has {len(record.runs)} runs, but a search has {allowed[0]} to {allowed[-1]}"
-    for index, run in enumerate(record.runs):
-        if run.budget_used > task.budget:
-            yield f"runs[{index}] exceeds the budget: {run.budget_used:,.10g} of {task.budget:,}"
-    row = record.row()
-    for name, stated, actual in (
-        ("mean", record.mean, row.mean),
-        ("half_width", record.half_width, row.half_width),
-    ):
-        if not _close(stated, finite(actual), TOLERANCE):
-            yield f"{name} is {stated}, but its replications give {actual}"
-    rule = task.rules().get(record.agent or "")
-    if rule is not None and policies and policy_data(task, rule) != policy_data(task, policies[0]):
-        yield f"its policy is not that of the rule {record.agent}"
+def _why_another_task(task: Task, record: Record) -> str | None:
+    """Such an entry may be quite right, but this task can't tell."""
+    if record.task.version != task.version:
+        return (
+            f"it was made for version {record.task.version} of {task.name}, and this fabgym has version"
+            f" {task.version}; verify it with the fabgym that made it, or submit it again"
+        )
+    if task_entries()[task.name].needs_data and record.task.model_checksum != task.model.checksum():
+        return (
+            f"it was made from other data than yours: its model's checksum begins"
+            f" {record.task.model_checksum[:12]}, and that of yours {task.model.checksum()[:12]}"
+        )
+    return None
 
 
-def _close(stated: float | None, found: float | None, tolerance: float) -> bool:
-    if stated is None or found is None:
-        return stated is found
-    return math.isclose(stated, found, rel_tol=tolerance, abs_tol=1e-9)
+def _still_bars(verdict: Verdict) -> bool:
+    """Leaving out --run-code must not clear an entry that was found wanting with it."""
+    try:
+        stamp = verdict.submission.stamp
+    except InputError:
+        return False
+    return verdict.awaits_run_code and (stamp.level == "failed" or stamp.fitted)
 
 
-def _replay(task: Task, record: Record, folder: str, fresh_seed: int | None) -> Replay:
-    os.chdir(folder)
-    chosen = entrant(task, record.agent)
-    if record.searched != (chosen.policy is None):
-        raise PolicyError(f"searched is {record.searched}, which {chosen.name} does not bear out")
-    runs = [run_once(task, chosen, PUBLIC_SEED, run) for run in range(len(record.runs))]
-    replay = Replay(runs, []) if fresh_seed is None else _with_fresh_seeds(task, runs, fresh_seed)
-    return Replay(*([replace(run, policy=None) for run in part] for part in (replay.public, replay.fresh)))
-
-
-def _with_fresh_seeds(task: Task, runs: list[Run], seed: int) -> Replay:
-    return Replay(runs, [Run(run.policy, evaluate(task, run.policy, seed=seed), run.fixed) for run in runs])
+def _other_libraries(record: Record) -> str:
+    here = versions()
+    other = {
+        name: version for name, version in record.libraries.items() if here.get(name, version) != version
+    }
+    return ", ".join(f"{name} {version} (here {here[name]})" for name, version in other.items())
 
 
 def _target(task: Task) -> Reference | None:

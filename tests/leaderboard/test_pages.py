@@ -17,6 +17,7 @@ from fabgym.leaderboard.boards import read_boards
 
 NAME = "=1|<img src=x onerror=top.hit=1> $a$ *b* `c` 名"
 METHOD = '@SUM(A1) </td><script>top.hit=1</script> [a](b) ![c](d) _e_ \\| &amp; "f" {{ 7 * 7 }}'
+SLUG = "1-img-src-x-onerror-top-hit-1-a-b-c"
 LINK = 'https://example.invalid/a)"onclick="top.hit=1|<b>'
 
 # Opens a page at a phone's width, clicks on headings, and writes down what it saw.
@@ -42,7 +43,7 @@ def entries(tmp_path_factory):
     edit(submit(folder, name="edited"), lambda record: scale_scores(record, 0.5))
     assert fabgym("verify", folder).status == 1
     edit(submit(folder, name="old"), lambda record: record["task"].update(version=-1))
-    submit(folder, "replacement", name="myopic")
+    submit(folder, "replacement", name=NAME)
     submit(folder, "wafer-probe", "always-retest", "infeasible alone")
     return folder
 
@@ -54,7 +55,7 @@ def site(entries, tmp_path_factory):
     return folder
 
 
-def test_ties_share_a_rank_and_doubtful_entries_have_none(entries):
+def test_equal_scores_share_a_rank_and_doubtful_entries_have_none(entries):
     board, other, unranked = read_boards(entries)
     assert unranked.best is None
     assert [(entry.record.name, entry.row.rank, entry.row.flag) for entry in board.entries] == [
@@ -62,8 +63,8 @@ def test_ties_share_a_rank_and_doubtful_entries_have_none(entries):
         (NAME, 2, None),
         ("myopic", 2, None),
         ("edited", None, "failed verification"),
-        ("old", None, "another version of the task"),
     ]
+    assert [(each.version, each.best.record.name) for each in board.other_versions] == [(-1, "old")]
     optimum = fabgym("bounds", "random-mdp", "--json").json["optimum"]
     assert board.entries[2].row.gap == pytest.approx(board.entries[2].record.mean / optimum - 1)
     assert "sbpi" in board.missing and "myopic" not in board.missing
@@ -112,9 +113,9 @@ def test_in_a_browser(site, tmp_path):
     command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", probe.as_uri()]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=240, check=True).stdout
     seen = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dom)[1]))
-    ranked = ["search", NAME, "myopic", "edited", "old"]
-    worst_first = [NAME, "myopic", "search", "edited", "old"]
-    assert seen["orders"] == [ranked, ranked, worst_first, [NAME, "edited", "myopic", "old", "search"]]
+    ranked = ["search", NAME, "myopic", "edited"]
+    worst_first = [NAME, "myopic", "search", "edited"]
+    assert seen["orders"] == [ranked, ranked, worst_first, [NAME, "edited", "myopic", "search"]]
     assert seen["hit"] == 0 and seen["plot"] > 0 and seen["styled"] == "auto" and seen["width"] <= 375
 
 
@@ -123,7 +124,7 @@ def test_check_notices_tables_that_do_not_match(entries, tmp_path):
     command = ("leaderboard", folder, "--out", folder)
     assert [fabgym(*command, flag).status for flag in ("--check", "--tables", "--check")] == [1, 0, 0]
     assert not list(folder.rglob("*.html"))
-    edit(folder / "replacement/myopic", lambda record: scale_scores(record, 1.1))
+    edit(folder / "replacement" / SLUG, lambda record: scale_scores(record, 1.1))
     result = fabgym(*command, "--check")
     assert result.status == 1 and "replacement/README.md: does not match" in result.err
 
@@ -131,5 +132,5 @@ def test_check_notices_tables_that_do_not_match(entries, tmp_path):
 def test_two_entries_of_one_name_and_no_entries_are_refused(entries, tmp_path):
     assert "holds no submission.json" in refusal("leaderboard", tmp_path, "--out", tmp_path)
     for name in "ab":
-        shutil.copytree(entries / "replacement/myopic", tmp_path / name)
+        shutil.copytree(entries / "replacement" / SLUG, tmp_path / name)
     assert "has the same name and task" in refusal("leaderboard", tmp_path, "--out", tmp_path)

@@ -6,10 +6,12 @@ from pathlib import Path
 import pytest
 
 from fabgym import InputError
-from fabgym.leaderboard.boards import facts_of, read_boards
+from fabgym.leaderboard.boards import read_boards
+from fabgym.leaderboard.facts import facts_of
 from fabgym.leaderboard.pages import stale_tables
 from fabgym.leaderboard.record import Terms
-from fabgym.leaderboard.submission import Submission
+from fabgym.leaderboard.review import misplaced
+from fabgym.leaderboard.submission import Submission, find_submissions
 from fabgym.leaderboard.submit import official_task
 from fabgym.leaderboard.verify import Verifier
 from fabgym.scoring.catalog import task_entries
@@ -39,13 +41,18 @@ def boards():
 
 
 def test_the_tables_match_the_records(boards):
-    assert stale_tables(list(boards.values()), FOLDER) == []
+    assert stale_tables(list(boards.values()), FOLDER) == [], "run scripts/leaderboards --tables"
     assert {path.parent.name for path in FOLDER.glob("*/README.md")} == boards.keys()
 
 
 def test_no_entry_has_failed_and_the_folder_is_small(boards):
-    assert "failed" not in {entry.stamp.level for board in boards.values() for entry in board.entries}
+    versions = [version for board in boards.values() for version in board.versions]
+    assert "failed" not in {entry.stamp.level for version in versions for entry in version.entries}
     assert sum(path.stat().st_size for path in FOLDER.rglob("*") if path.is_file()) < 20e6
+
+
+def test_each_entry_is_in_its_place():
+    assert list(misplaced(FOLDER, map(Submission.read, find_submissions(FOLDER)))) == []
 
 
 def test_each_board_is_about_its_task_as_it_now_is(boards):
@@ -55,16 +62,16 @@ def test_each_board_is_about_its_task_as_it_now_is(boards):
         except InputError:
             assert task_entries()[name].needs_data
         else:
-            assert board.facts.terms == terms, f"run scripts/leaderboards {name}"
+            assert board.facts.terms.differences(terms) == [], f"{name} has changed, so raise its version"
 
 
 @pytest.mark.parametrize("name", sorted({entry.partition("/")[0] for entry in SAMPLE}))
 def test_the_reference_lines_of_a_sample(boards, name):
     stored, solved = (
         {line.name: line.value for line in facts.bounds.references}
-        for facts in (boards[name].facts, facts_of(name))
+        for facts in (boards[name].facts, facts_of(official_task(name)))
     )
-    assert stored == pytest.approx(solved, rel=1e-4), f"run scripts/leaderboards --check {name}"
+    assert stored == pytest.approx(solved, rel=1e-4), f"run scripts/leaderboards --tables {name}"
 
 
 @pytest.mark.parametrize(("entry", "repeat"), SAMPLE.items())
@@ -72,4 +79,8 @@ def test_a_sample_of_the_entries(entry, repeat, tmp_path):
     submission = Submission.read(shutil.copytree(FOLDER / entry, tmp_path / "entry"))
     verdict = Verifier(fresh_seed=1, run_code=repeat).verify(submission)
     assert verdict.problems == [] and not verdict.fitted
-    assert verdict.level == ("search repeated" if repeat else "re-simulated")
+    terms = submission.record.task
+    if terms.version == official_task(terms.name).version:
+        assert verdict.level == ("search repeated" if repeat else "re-simulated")
+    else:
+        assert verdict.level == "not verified" and f"made for version {terms.version} " in verdict.notes[0]

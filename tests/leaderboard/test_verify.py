@@ -1,7 +1,6 @@
 import contextlib
 import json
 import shutil
-import sys
 
 import numpy as np
 import pytest
@@ -25,12 +24,6 @@ class Mine(fabgym.Agent):
         simulator.budget.spend(100)
         return fabgym.mdp.ControlTable(controls=[CONTROL] * 4)
 """
-
-
-@pytest.fixture(autouse=True)
-def own_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", [*sys.path])
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +81,6 @@ def test_code_runs_only_on_request(tmp_path):
         (lambda record: record["runs"][1].update(flag="unstable"), "runs[1].flag is unstable"),
         (lambda record: record["task"].update(model_checksum="0" * 64), "the model has changed"),
         (lambda record: record["task"].update(budget=10**9), "task.budget is 1000000000"),
-        (lambda record: record["task"].update(version=9), "task.version is 9"),
         (lambda record: record.update(seed=1), "not the public ones"),
         (lambda record: record["scoring_seeds"].reverse(), "not the public ones"),
         (lambda record: record.update(agent="myopic"), "not that of the rule myopic"),
