@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from fabgym.core.references import Bounds, Reference
     from fabgym.core.task import Policy, Task
     from fabgym.fab.policies.decorator import rule
+    from fabgym.fab.policies.scorers import wait
     from fabgym.scoring.benchmark import benchmark
     from fabgym.scoring.catalog import load_model, load_task
     from fabgym.scoring.evaluation import Score, evaluate
@@ -46,6 +47,7 @@ __all__ = [
     "load_task",
     "rule",
     "train",
+    "wait",
 ]
 
 # These load numba, so they wait until they are used.
@@ -56,6 +58,7 @@ _LAZY = {
     "core.maths.statistics": ("Estimate",),
     "core.task": ("Policy", "Task"),
     "fab.policies.decorator": ("rule",),
+    "fab.policies.scorers": ("wait",),
     "scoring.benchmark": ("benchmark",),
     "scoring.catalog": ("load_model", "load_task"),
     "scoring.evaluation": ("Score", "evaluate"),

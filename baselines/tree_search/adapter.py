@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Any
 
-from fabgym import Agent, BudgetError, InputError, Parameter, Policy, Search, Simulator
+from fabgym import Agent, BudgetError, InputError, Policy, Search, Simulator
 
 if TYPE_CHECKING:
     from optuna import Study, Trial
@@ -50,11 +50,13 @@ class OptunaAgent(Agent):
         trials, replications = self._plan(simulator, search)
 
         def cost(trial: "Trial") -> float:
-            point = [_suggest(trial, parameter) for parameter in search.parameters]
+            point = search.suggest(trial)
             return sum(float(search.simulate(point, each)[0]) for each in range(replications)) / replications
 
         with _quiet():
             study = optuna.create_study(sampler=self._make_sampler(simulator, search, trials))
+            if None not in (defaults := {each.name: each.default for each in search.parameters}).values():
+                study.enqueue_trial(defaults)
             study.optimize(cost, n_trials=trials)
         simulator.notes += self._notes(study)
         best = study.best_params
@@ -87,12 +89,6 @@ class OptunaAgent(Agent):
     def _notes(self, study: "Study") -> list[str]:
         params = ", ".join(f"{name} = {value:.6g}" for name, value in study.best_params.items())
         return [f"Recommended: {params}."]
-
-
-def _suggest(trial: "Trial", parameter: Parameter) -> float:
-    if parameter.integer:
-        return trial.suggest_int(parameter.name, math.ceil(parameter.low), math.floor(parameter.high))
-    return trial.suggest_float(parameter.name, parameter.low, parameter.high)
 
 
 @contextlib.contextmanager

@@ -123,6 +123,12 @@ def benchmark(
             help="Or POLICY.json. Repeat for more; 'all' adds the slow ones.",
         ),
     ] = None,
+    tune: Annotated[
+        str | None,
+        Option(
+            metavar="FILE.py:RULE", help="Have the search agents tune this rule, or an index POLICY.json."
+        ),
+    ] = None,
     objective: ObjectiveName = None,
     budget: Annotated[
         int | None, Option(metavar="N", help="Simulation work for each run of an agent.")
@@ -146,12 +152,14 @@ def benchmark(
     from fabgym.scoring.benchmark import benchmark_all
     from fabgym.scoring.parallel import Runner
     from fabgym.scoring.selection import folder_name, select_entrants, select_tasks
+    from fabgym.scoring.tuning import tuning
 
-    runner = Runner(jobs, scheduler, timeout_for(agent or [], timeout))
+    runner = Runner(jobs, scheduler, timeout_for([*(agent or []), tune or ""], timeout))
     with output.working("benchmarking") as progress:
         protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
         chosen = select_tasks(tasks, data, objective=objective, budget=budget, runs=runs, **protocol)
-        reports = benchmark_all(select_entrants(chosen, agent), seed, runner, out, progress)
+        fields = [(task, tuning(task, rows, tune)) for task, rows in select_entrants(chosen, agent)]
+        reports = benchmark_all(fields, seed, runner, out, progress)
     several = len(tasks) > 1 or tasks == ["all"]
     documents = [report.to_dict() for report in reports]
     output.show({"benchmarks": documents} if several else documents[0], output.spaced(reports), json)

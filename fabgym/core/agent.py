@@ -1,6 +1,7 @@
 """An agent, and the budgeted simulator that is all it sees of a task."""
 
 import itertools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,13 +47,19 @@ class Budget:
 
 @dataclass(frozen=True)
 class Parameter:
-    """One coordinate of a search space. Weights that one dispatcher adds up share a `group`."""
+    """One coordinate of a search space. Weights that one dispatcher adds up share a `group`.
+
+    `default` is its value in the task's default policy, if the space holds that. `log` says that its good
+    values may lie at any magnitude of the range.
+    """
 
     name: str
     low: float
     high: float
     integer: bool = False
     group: str = ""
+    default: float | None = None
+    log: bool = False
 
 
 class Search(ABC):
@@ -81,6 +88,15 @@ class Search(ABC):
         rows = self._checked(points)
         self._simulator.budget.spend(len(rows) * length * self.run_cost)
         return self._costs(rows, self._simulator.seed("search", replication), length)
+
+    def suggest(self, trial: Any) -> list[float]:
+        """The point that an Optuna trial suggests."""
+        return [
+            trial.suggest_int(each.name, math.ceil(each.low), math.floor(each.high), log=each.log)
+            if each.integer
+            else trial.suggest_float(each.name, each.low, each.high, log=each.log)
+            for each in self.parameters
+        ]
 
     def policy(self, point: ArrayLike) -> Policy:
         """The policy at a point, as plain data."""
@@ -133,6 +149,10 @@ class Simulator:
     def seed(self, *labels: int | str) -> int:
         """A seed of this run's search stream. The same labels give the same seed."""
         return derive_seed(self._seed, *labels)
+
+    def tuning(self, policy: Any) -> Search:
+        """The box of a policy's own parameters, such as those of a fab's rule, charged to the same budget."""
+        raise InputError(f"tune: the policies of a {self.model.kind} task have no parameters of their own")
 
     def environment(self, **options: Any) -> gym.Env[Any, Any]:
         """The task's environment, with every step charged to the budget."""
@@ -213,7 +233,8 @@ class _Metered(gym.Wrapper[Any, Any, Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        first = self.env.reset(seed=self._simulator._episode_seed(seed), options=options)
+        self.env._before_reset(options or {}, seed is not None)
+        first = self.env._begin(self._simulator._episode_seed(seed))
         self._simulator._charge(self.env.work)
         return first
 

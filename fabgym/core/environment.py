@@ -6,7 +6,7 @@ A family gives a state and two kernels. `start(state, seed)` begins an episode, 
 
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
@@ -75,6 +75,10 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        self._before_reset(options or {}, seed is not None)
+        return self._begin(seed)
+
+    def _begin(self, seed: int | None) -> tuple[NDArray[np.float32], dict[str, Any]]:
         super().reset(seed=seed)
         _, masked = self._take_turn(type(self)._start, self._episode_seed(seed))
         return self._state.observation.copy(), self._full_info(masked)
@@ -138,6 +142,11 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
     def _info(self) -> dict[str, Any]:
         """What the family adds to `info`, in a new dictionary."""
         return {}
+
+    def _before_reset(self, options: Mapping[str, Any], seeded: bool) -> None:
+        """Take note of the options to `reset`. One that can't be honoured is refused."""
+        for name in options:
+            raise InputError(f"options: this environment's reset takes none, but was given {name!r:.60}")
 
     def _join_batch(self) -> None:
         """It has become part of a vector environment, where `_info` is seldom called."""

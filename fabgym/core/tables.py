@@ -121,6 +121,14 @@ class Tables:
             twins.append(twin)
         return twins
 
+    def copy_table(self, name: str, source: Self) -> None:
+        """Take the content of another state's table, in place if the sizes are the same."""
+        own, other = self._arrays[name], source._arrays[name]
+        if own.shape != other.shape:
+            own = np.ndarray(other.shape, other.dtype, _lines(other.nbytes))
+            setattr(self, name, own)
+        ctypes.memmove(own.ctypes.data, other.ctypes.data, other.nbytes)
+
     def grow(self, name: str) -> None:
         """Double a table, keeping its rows."""
         rows = self._arrays[name]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 from fabgym.core.errors import InputError, unknown
+from fabgym.core.maths import drift
 from fabgym.core.references import Bounds
 from fabgym.core.schema import Model
 
@@ -51,6 +52,9 @@ class Outcome:
     breakdowns: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
     operations: int = 0
     engine_seconds: float = 0.0
+    wip_path: tuple[
+        float, ...
+    ] = ()  # mean WIP in each of `drift.PARTS`, if the run is to be tested for drift
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +102,14 @@ class Task(ABC):
 
     def flag(self, outcomes: Sequence[Outcome]) -> str | None:
         """Why a policy with these replications has no sound score, if it hasn't."""
-        return next((outcome.flag for outcome in outcomes if outcome.flag), None)
+        own = next((outcome.flag for outcome in outcomes if outcome.flag), None)
+        return own or ("unstable" if _trend(outcomes) == drift.Trend.DIVERGING else None)
+
+    def notes(self, outcomes: Sequence[Outcome]) -> tuple[str, ...]:
+        """What a user should know of a policy's score, from all its replications."""
+        flagged = sorted(outcomes, key=lambda outcome: not outcome.flag)
+        own = next((outcome.notes for outcome in flagged if outcome.notes), ())
+        return (*own, *_TREND_NOTES.get(_trend(outcomes), ()))
 
     def export(self, policy: Policy, seed: int, folder: Path) -> list[Path]:
         """Write one replication's schedule and plots, where the family has any."""
@@ -110,3 +121,19 @@ class Task(ABC):
         for name in changes.keys() - {option.name for option in dataclasses.fields(self)}:
             raise InputError(f"{name}: a {self.model.kind} task has no such option")
         return dataclasses.replace(self, **changes)
+
+
+_TREND_NOTES = {
+    drift.Trend.DIVERGING: (
+        "Unstable: WIP grew through the second half of the run, and its growth did not slow.",
+    ),
+    drift.Trend.SETTLING: (
+        "WIP was still rising at the horizon, though ever more slowly: try a longer run.",
+    ),
+}
+
+
+def _trend(outcomes: Sequence[Outcome]) -> drift.Trend:
+    paths = [outcome.wip_path for outcome in outcomes]
+    tested = paths and all(len(path) == drift.PARTS for path in paths)
+    return drift.trend(paths) if tested and not any(each.flag for each in outcomes) else drift.Trend.STEADY

@@ -65,18 +65,19 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[NDArray[np.float32], dict[str, Any]]:
-        """`options={"reset_mask": flags}` resets only some of the environments."""
+        """`options={"reset_mask": flags}` resets only some of the environments. Other options go to each."""
         if isinstance(seed, int | np.integer):
             seed = range(seed, int(seed) + self.num_envs)
         seeds = [None] * self.num_envs if seed is None else seed
-        chosen = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs)), bool)
+        options = dict(options or {})
+        chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs)), bool)
         if len(seeds) != self.num_envs or chosen.shape != (self.num_envs,):
             raise InputError(f"reset: seeds and reset_mask should have one entry for each of {self.num_envs}")
         if self._ended is None and not chosen.all():
             raise gym.error.ResetNeeded("reset every environment before resetting only some")
         ended = ~chosen if self._ended is None else self._ended & ~chosen
         self._batch.orders[:] = _SHOW
-        self._order_starts(chosen, seeds)
+        self._order_starts(chosen, seeds, options)
         observations = self._take_turns()
         self._ended, self.work = ended, self._batch.work.copy()
         return observations, self._info(np.zeros(self.num_envs, bool))
@@ -132,10 +133,14 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         gym.Env.reset(env, seed=seed)
         return env._episode_seed(seed)
 
-    def _order_starts(self, chosen: NDArray[np.bool_], seeds: Sequence[int | None] | None = None) -> None:
+    def _order_starts(
+        self, chosen: NDArray[np.bool_], seeds: Sequence[int | None] = (), options: Any = None
+    ) -> None:
         self._batch.orders[chosen] = Order.START
         for index in chosen.nonzero()[0].tolist():
-            self._batch.seeds[index] = self._seed(index, seeds[index] if seeds else None)
+            seed = seeds[index] if seeds else None
+            self._envs[index]._before_reset(options or {}, seed is not None)
+            self._batch.seeds[index] = self._seed(index, seed)
 
     def _put_actions(self, actions: Any) -> None:
         space, batch = self.single_action_space, self._batch

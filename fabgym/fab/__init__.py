@@ -20,6 +20,7 @@ from fabgym.fab.model.tools import Maintenance, OffShift, ToolGroup
 from fabgym.fab.policies.decision import Decision
 from fabgym.fab.policies.decorator import rule
 from fabgym.fab.policies.dispatch import Dispatch
+from fabgym.fab.policies.index import IndexPolicy
 from fabgym.fab.policies.rule import Rule
 from fabgym.fab.policies.rule_table import RuleTable
 from fabgym.fab.policies.rules import RULES
@@ -37,6 +38,7 @@ __all__ = [
     "FabEnv",
     "FoundryEnv",
     "Gamma",
+    "IndexPolicy",
     "LcdFabEnv",
     "ListedRelease",
     "Lognormal",

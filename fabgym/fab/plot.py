@@ -10,9 +10,10 @@ from matplotlib.patches import Patch
 from fabgym.core.plots import colour, literal, new_figure, save, tidy
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
-from fabgym.fab.engine.layout import prepared
-from fabgym.fab.engine.records import NONE, TRACE, Outage
+from fabgym.fab.engine.codes import NONE, Outage
+from fabgym.fab.engine.run_records import TRACE
 from fabgym.fab.engine.state import FabState
+from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.runs.protocol import Protocol
 from fabgym.fab.runs.schedule import tool_numbers
@@ -32,7 +33,7 @@ class RunPlots:
 
     def __init__(self, protocol: Protocol) -> None:
         self._protocol, self._fab = protocol, protocol.fab
-        analysis, state = prepared(self._fab)
+        _, analysis, state, _ = prepared(self._fab)
         self._tools = tool_numbers(self._fab)
         busiest = sorted(range(len(self._tools)), key=lambda tool: -analysis.loads[self._tools[tool][0]])
         self._shown = sorted(busiest[:_MOST_TOOLS])

@@ -25,6 +25,7 @@ from fabgym.scoring.parallel import Runner
 from fabgym.scoring.ranking import Run, rank
 from fabgym.scoring.report import Report
 from fabgym.scoring.store import Store
+from fabgym.scoring.tuning import tuning
 
 Progress: TypeAlias = Callable[[int, int], None]
 
@@ -39,6 +40,7 @@ def benchmark(
     timeout: float | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress | None = None,
+    tune: Any = None,
     **options: Any,
 ) -> Report:
     """Rank agents on a task, with common random numbers.
@@ -47,10 +49,13 @@ def benchmark(
     any, the task's quick baselines run. One that fails, or takes over `timeout` seconds for a run, loses
     only its own row, unless all do. The work is spread over `jobs` cores, or over the Dask cluster at
     `scheduler`. The folder `out` gets the results, and each run as it ends, so that the same call resumes.
+    With `tune`, a rule with ranges or an index policy, the search agents tune its parameters.
     Options are those of `load_task`, such as `objective`, `budget` and `runs`.
     """
     runner, task = Runner(jobs, scheduler, timeout), load_task(task, **options)
-    [report] = benchmark_all([(task, entrants(task, agents))], seed, runner, out, progress)
+    [report] = benchmark_all(
+        [(task, tuning(task, entrants(task, agents), tune))], seed, runner, out, progress
+    )
     if out is not None:
         report.save(out)
     return report

@@ -104,7 +104,7 @@ def summarise(task: Task, outcomes: Sequence[Outcome]) -> Score:
         objective.half_width,
         flag=task.flag(outcomes),
         values=values,
-        notes=next((outcome.notes for outcome in outcomes if outcome.notes), ()),
+        notes=task.notes(outcomes),
         metrics=_estimates(task, [outcome.metrics for outcome in outcomes]),
         breakdowns=_estimates(task, [outcome.breakdowns for outcome in outcomes]),
         operations=sum(outcome.operations for outcome in outcomes),

@@ -145,3 +145,51 @@ def random_fab(seed):
         releases=[{"product": "a", "time": 7, "due": 20, "count": 2}],
         horizon=None if count else 250,
     )
+
+
+def richer_fab(seed):
+    """A random fab with a random choice of the mechanisms of engineering lots and unequal tools on top."""
+    dice, data = random.Random(f"richer {seed}"), random_fab(seed).model_dump(exclude_defaults=False)
+
+    def chance(share=0.4):
+        return dice.random() < share
+
+    def time(mean):
+        return mean if seed % 2 else {"distribution": "uniform", "low": mean / 2, "high": 1.5 * mean}
+
+    data["version"] = dice.choice([1, 2])
+    for product in data["products"].values():
+        if chance():
+            product |= {"wafers": 25, "lot_sizes": [1, 2, 4, 4]}
+    data["releases"][0].update(wafers=3, name="listed")
+    if chance():
+        data["initial_wip"] += ({"product": "c", "release": -9, "arrival": -2, "wafers": 1},)
+    for name, group in data["tool_groups"].items():
+        steps = [step for route in data["routes"].values() for step in route if step["tool_group"] == name]
+        if group["hold"]:
+            continue
+        group |= {"setups_overlap": chance(0.6), "run_breaking_priority": 1 if chance() else None}
+        group["maintenance"] += ({"maximum_run": 3, "duration": time(2)},) * chance()
+        group["off_shifts"] = [
+            {"start": 4, "duration": 5, "every": 24},
+            {"duration": 1, "every": 7},
+        ] * chance(0.3)
+        for row in group["setup_times"].values():
+            row.update({setup: time(2) for setup in row if chance()})
+        batch = {"timeout": 6 if chance() else None, "mixed": chance(0.5)}
+        batch |= {"unit": "wafers", "minimum": 6, "maximum": 9} if chance(0.5) else {}
+        speeds = [dice.choice([0.5, 1, 2]) for _ in range(group["tools"])] * chance(0.3)
+        dedicated = any(step["dedicates"] for step in steps)
+        for step in steps:
+            step["speeds"] = speeds
+            if not (speeds or dedicated) and chance(0.3):
+                step["tools"] = dice.sample(range(1, group["tools"] + 1), dice.randint(1, group["tools"]))
+            if step["setup"]:
+                step |= {
+                    "setup_always": chance(0.2),
+                    "setup_time": time(3) if chance(0.3) else step["setup_time"],
+                }
+            if step["batch"]:
+                step["batch"] |= batch | {"mixed": batch["mixed"] and bool(step["batch"]["family"])}
+                step["time"] = time(dice.randint(2, 6)) if step["batch"]["mixed"] else step["time"]
+    return Fab(**data)

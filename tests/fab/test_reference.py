@@ -1,11 +1,16 @@
 """Seeded random fabs: the engine against the SimPy reference, and what must hold in any schedule."""
 
+import math
+import random
+
 import numpy as np
 import pytest
-from fab.small_fabs import exponential, queue, random_fab, trace
+from fab.small_fabs import exponential, queue, random_fab, richer_fab, trace
 
 import fabgym
-from fabgym.fab import RULES, Dispatch
+from fabgym.core.maths import drift
+from fabgym.fab import RULES, Dispatch, IndexPolicy
+from fabgym.fab.features.catalog import LEARNABLE, owned_by
 
 pytestmark = pytest.mark.filterwarnings("ignore::fabgym.FabgymWarning")
 
@@ -19,7 +24,7 @@ def assert_same_schedule(ours, theirs):
     ours, theirs = (
         np.sort(rows, order=["lot", "outage", "tool", "start", "step"]) for rows in (ours, theirs)
     )
-    for column in ("lot", "product", "step", "group", "tool", "outage"):
+    for column in ("lot", "product", "step", "group", "tool", "outage", "listed"):
         np.testing.assert_array_equal(ours[column], theirs[column])
     for column in ("arrival", "start", "setup", "end"):
         np.testing.assert_allclose(ours[column], theirs[column], rtol=1e-11)
@@ -31,9 +36,42 @@ def test_the_two_simulators_agree_lot_by_lot(seed):
     assert_same_schedule(trace(fab, policy, seed), trace(fab, policy, seed, engine="simpy"))
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_the_two_simulators_agree_on_kpis(seed):
-    fab = random_fab(seed)
+@pytest.mark.parametrize("seed", range(230))
+def test_the_two_simulators_agree_on_engineering_lots_and_unequal_tools(seed):
+    fab, policy = richer_fab(seed), POLICIES[seed // 2 % len(POLICIES)]
+    assert_same_schedule(trace(fab, policy, seed), trace(fab, policy, seed, engine="simpy"))
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_the_two_simulators_agree_under_an_index_of_every_feature_that_waits(seed):
+    dice, names = random.Random(seed), owned_by("lot", LEARNABLE)
+    weights = dict.fromkeys(names, 0.0) | {name: dice.uniform(-1, 1) for name in dice.sample(names, 6)}
+    weights["waited"], weights["queue_time_left"] = dice.uniform(-0.1, 0.1), weights["queue_time_left"] / 1e4
+    waits = {"batch_wait": dice.choice([0, 3]), "setup_wait": dice.choice([0, 2])}
+    policy = IndexPolicy(weights=weights, first=dice.choice([None, "least-setup", "edd+spt"]), **waits)
+    fab = richer_fab(seed)
+    assert_same_schedule(trace(fab, policy, seed), trace(fab, policy, seed, engine="simpy"))
+
+
+@fabgym.rule
+def minds_its_tool(lot, group, now, patience=2.0):
+    """The group's features decide which way it ranks, and how long it waits."""
+    state = group.run_left + 7 * group.down + min(group.time_to_maintenance, 99) + group.work_per_tool
+    state += group.dedicated_work - 0.3 * group.mean_dedicated_work + 0.123
+    sign = 1 if state % 2 < 1 else -1
+    return lot.needs_setup, sign * lot.number, fabgym.wait(patience * (lot.batch_fill < 1 or sign > 0))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_two_simulators_agree_under_a_rule_with_keys_parameters_and_waits(seed):
+    fab, policy = richer_fab(seed), minds_its_tool.with_values(patience={"g1": 0, "g[23]": 5})
+    assert_same_schedule(trace(fab, policy, seed), trace(fab, policy, seed, engine="simpy"))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_two_simulators_agree_on_kpis(seed, monkeypatch):
+    monkeypatch.setattr(drift, "SHORTEST_RUN", math.inf)  # the reference never stops early
+    fab = (richer_fab if seed % 4 > 1 else random_fab)(seed)
     ours, theirs = (fabgym.evaluate(fab, replications=1, engine=engine) for engine in ("compiled", "simpy"))
     assert ours.operations == theirs.operations
     for name in ("wip", "cycle_time", "cycle_time_std", "throughput"):

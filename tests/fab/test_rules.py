@@ -7,7 +7,6 @@ from fab.small_fabs import step, trace
 
 import fabgym
 from fabgym.fab import RULES, Dispatch, Fab
-from fabgym.fab.engine.records import LOT_VIEW
 
 # At time 0 three lots wait at "m". Lot 1 goes on to "busy", where two more wait.
 CHOICE = Fab(
@@ -146,15 +145,3 @@ def test_dispatch_is_plain_data():
     assert Dispatch.model_validate_json(policy.model_dump_json()) == policy
     with pytest.raises(fabgym.InputError, match="weight of spt"):
         Dispatch({"spt": -1})
-
-
-def test_a_rule_that_only_returns_a_field_scores_as_one_that_is_called():
-    read = fabgym.rule(lambda lot, group, now: lot.next_work)
-    called = fabgym.rule(lambda lot, group, now: lot.next_work + 0.0)
-    setup = fabgym.rule(lambda lot, group, now: lot.setup_time + 0.0)
-    assert (read.record[1], called.record[1]) == (LOT_VIEW.fields["next_work"][1], -1)
-    first, second = (
-        fabgym.evaluate("minifab", Dispatch(weights), replications=2).values
-        for weights in ({read: 1, "least-setup": 2, "cr": 1}, {called: 1, setup: 2, "cr": 1})
-    )
-    assert first == second

@@ -2,7 +2,7 @@
 
 from fabgym.core.jit import inner
 from fabgym.core.tables import Table
-from fabgym.fab.engine.records import NONE
+from fabgym.fab.engine.codes import NONE
 
 
 @inner

@@ -3,7 +3,7 @@
 from fabgym.core.calendar import LOOK_AHEAD, coming
 from fabgym.core.compiler.memory import CACHE_LINE, prefetch, row_address
 from fabgym.core.jit import hot
-from fabgym.fab.engine.records import Event
+from fabgym.fab.engine.codes import Event
 from fabgym.fab.engine.state import FabState, decode
 
 _LOT_EVENTS = sum(1 << event for event in (Event.JOB_END, Event.HOLD_END, Event.ARRIVAL))
@@ -21,22 +21,21 @@ def fetch_ahead(fab: FabState) -> None:
     """The lot or tool of an event some way off, and then the steps and the tool of that lot."""
     subject, is_lot = _coming_subject(fab, LOOK_AHEAD - 1)
     tool = row_address(fab.tools, subject)
-    address = tool + is_lot * (row_address(fab.lots, subject) + CACHE_LINE - tool)
+    address = tool + is_lot * (row_address(fab.lots, subject) - tool)
     prefetch(address)
     prefetch(address + CACHE_LINE)
     subject, is_lot = _coming_subject(fab, 1)
     lot = fab.lots[is_lot * subject]
-    product = fab.products[lot.product]
     prefetch(row_address(fab.tools, lot.tool))
-    prefetch(row_address(fab.forecasts, product.first_forecast + lot.at + 1 - product.first_step))
+    prefetch(row_address(fab.forecasts, lot.forecast_offset + lot.step + 1))
     for line in range(4):  # this step and the next
-        prefetch(row_address(fab.steps, lot.at) + line * CACHE_LINE)
+        prefetch(row_address(fab.steps, lot.step) + line * CACHE_LINE)
 
 
 @hot
 def fetch_lot(fab: FabState, index: int) -> None:
     """All but its last line, which holds what is seldom needed."""
-    for line in range(3):
+    for line in range(2):
         prefetch(row_address(fab.lots, index) + line * CACHE_LINE)
 
 

@@ -1,39 +1,22 @@
-"""The queue of a tool group, kept in order of priority, then rule, then arrival.
+"""The queue of a tool group, kept in order of priority, then rule if it is presorted, then arrival.
 
 Lots that are dedicated to a tool wait in a list of that tool's, so that no other tool has to pass over them.
 """
 
 import math
 
-from numba import float64
-
-from fabgym.core.compiler.calls import caller
-from fabgym.core.compiler.lowering import narrowing
 from fabgym.core.jit import hot, inner
 from fabgym.core.tables import Record
+from fabgym.fab.engine.codes import NONE
 from fabgym.fab.engine.links import link_after, unlink
-from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW, NONE
-from fabgym.fab.engine.state import FabState, shift
-
-lot_view = narrowing(LOT_VIEW)
-_group_view = narrowing(GROUP_VIEW)
-_call_rule = caller(float64)
-
-
-@hot
-def apply_rule(fab: FabState, rule: int, lot: Record, group: Record) -> float:
-    fab.clock.rule, fab.clock.ruled_lot = rule, lot.number
-    value: float = _call_rule(fab.rules[rule].address, (lot_view(lot), _group_view(group), fab.clock.now))
-    if math.isnan(value):
-        raise ValueError("it returned NaN")
-    fab.clock.rule = NONE
-    return value
+from fabgym.fab.engine.ranking import rank_on_arrival
+from fabgym.fab.engine.state import FabState, batch_units, set_timer, shift
 
 
 @hot
 def request_dispatch(fab: FabState, group: Record) -> None:
     """Have the group dispatch, once all else at this instant has happened. Groups go in the model's order."""
-    if group.pending | (group.idle_tools == 0) | (group.queue == group.stuck):
+    if group.pending | (group.idle_tools == 0) | (group.queue == group.lots_for_busy_tools):
         return
     before, after = NONE, fab.clock.first_pending
     while NONE < after < group.index:
@@ -47,8 +30,8 @@ def request_dispatch(fab: FabState, group: Record) -> None:
 
 @inner
 def _goes_before(lot: Record, other: Record) -> bool:
-    if lot.level != other.level:
-        return bool(lot.level > other.level)
+    if lot.priority != other.priority:
+        return bool(lot.priority > other.priority)
     if lot.rank != other.rank:
         return bool(lot.rank < other.rank)
     return bool(lot.arrival < other.arrival or (lot.arrival == other.arrival and lot.number < other.number))
@@ -62,11 +45,16 @@ def next_in_line(fab: FabState, shared: int, own: int) -> tuple[int, int, int]:
     return shared, NONE if shared == NONE else fab.lots[shared].after, own
 
 
+@inner
+def first_in_line(fab: FabState, group: Record, tool: Record) -> tuple[int, int, int]:
+    return next_in_line(fab, group.first_lot, tool.first_lot if tool.dedicated_lots else NONE)
+
+
 @hot
 def _insert(fab: FabState, group: Record, owner: Record, index: int) -> None:
     """Into the list of its owner, which is the group or one of its tools."""
     lot = fab.lots[index]
-    lot.rank = apply_rule(fab, fab.terms[group.first_term].rule, lot, group) if group.ranks else 0.0
+    lot.rank = rank_on_arrival(fab, group, index) if group.ranks_on_arrival else 0.0
     before = owner.last_lot
     while before != NONE and _goes_before(lot, fab.lots[before]):
         before = fab.lots[before].before
@@ -74,9 +62,26 @@ def _insert(fab: FabState, group: Record, owner: Record, index: int) -> None:
 
 
 @inner
-def _claim(group: Record, tool: Record, by: int) -> None:
-    tool.claims += by
-    group.stuck += 0 if tool.idle else by
+def _count_dedicated(group: Record, tool: Record, by: int) -> None:
+    tool.dedicated_lots += by
+    group.lots_for_busy_tools += 0 if tool.idle else by
+
+
+@hot
+def _count_waiting(fab: FabState, group: Record, lot: Record, by: int) -> None:
+    step = fab.steps[lot.step]
+    job_type = fab.job_types[step.job_type]
+    group.queue += by
+    job_type.lots += by
+    job_type.batch_units += by * batch_units(step, lot)
+    shift(fab.queued[group.index], by, fab.clock.now)
+
+
+@inner
+def _start_timeout(fab: FabState, group: Record, lot: Record) -> None:
+    time = lot.arrival + fab.step_details[lot.step].timeout
+    if fab.clock.now < time < math.inf:
+        set_timer(fab, group, time)
 
 
 @hot
@@ -86,11 +91,11 @@ def enqueue(fab: FabState, group: Record, index: int) -> None:
         _insert(fab, group, group, index)
     else:
         _insert(fab, group, fab.tools[lot.tool], index)
-        _claim(group, fab.tools[lot.tool], 1)
-    group.queue += 1
+        _count_dedicated(group, fab.tools[lot.tool], 1)
+    _count_waiting(fab, group, lot, 1)
     group.work += lot.process_time
-    fab.type_queues[fab.steps[lot.at].job_type] += 1
-    shift(fab.queued[group.index], 1, fab.clock.now)
+    if group.has_timeouts:
+        _start_timeout(fab, group, lot)
     request_dispatch(fab, group)
 
 
@@ -102,20 +107,20 @@ def dequeue(fab: FabState, group: Record, index: int) -> None:
     else:
         tool = fab.tools[lot.tool]
         tool.first_lot, tool.last_lot = unlink(fab.lots, index, tool.first_lot, tool.last_lot)
-        _claim(group, tool, -1)
-    group.queue -= 1
+        _count_dedicated(group, tool, -1)
+    _count_waiting(fab, group, lot, -1)
     group.work = group.work - lot.process_time if group.queue else 0.0  # so that rounding can't build up
-    fab.type_queues[fab.steps[lot.at].job_type] -= 1
-    shift(fab.queued[group.index], -1, fab.clock.now)
 
 
 @inner
-def reorder(fab: FabState, group: Record) -> None:
-    """Sort the queue again, after the group's rule has changed."""
-    rule = fab.rules[fab.terms[group.first_term].rule]
-    group.settled, group.ranks = rule.settled, rule.settled and not rule.by_arrival
+def use_ranking(fab: FabState, group: Record, choice: int) -> None:
+    """Give a group one of its rankings, and sort its queue again."""
+    ranking = fab.rankings[choice * len(fab.groups) + group.index]
+    group.first_term, group.terms, group.keys = ranking.first_term, ranking.terms, ranking.keys
+    group.presorted, group.ranks_on_arrival = ranking.presorted, ranking.ranks_on_arrival
+    group.rule_waits = ranking.rule_waits
     _sort(fab, group, group)
-    for tool in range(group.first_tool, group.first_tool + group.tools * group.particular):
+    for tool in range(group.first_tool, group.first_tool + group.tools * group.tools_differ):
         _sort(fab, group, fab.tools[tool])
 
 

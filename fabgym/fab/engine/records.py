@@ -1,163 +1,108 @@
-"""The records that a fab's engine works on.
+"""The records of the shop floor: lots, tools, tool groups, steps and products.
 
 A large fab waits on memory more than on anything else. So its many lots, tools and steps have narrow fields,
 and those that every lot-step needs share cache lines.
 """
-
-from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
 from fabgym.core.maths.distributions import LAW_FIELDS
 from fabgym.core.tables import in_cache_lines, record
 
-NONE = -1
-HISTOGRAM_BINS = 1024  # of cycle times, each 2% wider than the last
-HISTOGRAM_STEP = 0.02
-
-
-class Event(IntEnum):
-    """In the order in which they happen within one instant. Dispatching follows them all."""
-
-    HORIZON = 0
-    WARMUP = 1
-    MAINTENANCE_DUE = 2
-    JOB_END = 3
-    INTAKE_FREE = 4
-    TOOL_UP = 5
-    FAILURE = 6
-    HOLD_END = 7
-    ARRIVAL = 8
-    LISTED_LOT = 9
-    RELEASE = 10
-    PERIOD = 11
-
-
-class Stream(IntEnum):
-    INTERARRIVAL = 0
-    LOT = 1
-    FAILURE = 2
-    MAINTENANCE = 3
-    MIX = 4
-    REDRAW = 5
-
-
-class Draw(IntEnum):
-    """A lot's stream has one draw of each kind for each step that it comes to."""
-
-    SAMPLING = 0
-    TRANSPORT = 1
-    PROCESS = 2
-    REWORK = 3
-    RANDOM_RULE = 4
-    DUE_DATE = 5
-
-
-DRAWS_PER_VISIT = len(Draw)
-
-
-class Control(IntEnum):
-    NOBODY = 0
-    LOT = 1
-    RULE = 2
-    WEIGHTS = 3
-
-
-class Goal(IntEnum):
-    CYCLE_TIME = 0
-    WIP = 1
-    TARDINESS = 2
-    ON_TIME = 3
-    THROUGHPUT = 4
-    SETUP_TIME = 5
-    MOVES = 6
-
-
-class Outage(IntEnum):
-    UP = 0
-    REPAIR = 1
-    MAINTENANCE = 2
-
-
 small = np.int32
-
-# What a dispatcher may know of a lot. docs/fab-rules.md explains each field.
-_LOT_VIEW: dict[str, Any] = {
-    **dict.fromkeys(("release", "due", "smoothed_release", "random"), float),
-    **dict.fromkeys(("setup_time", "changeover_time", "next_work"), float),
-    **dict.fromkeys(("type_queue", "next_queue"), small),
-    "number": int,
-    **dict.fromkeys(("arrival", "process_time", "remaining_time", "planned_age"), float),
-    **dict.fromkeys(("product", "priority", "wafers", "step", "steps_left", "same_type"), small),
-}
-LOT_VIEW = record(**_LOT_VIEW)
-# These change while it waits, and the others don't.
-TOOL_FIELDS = frozenset(("setup_time", "changeover_time", "same_type", "type_queue"))
-NEXT_FIELDS = frozenset(("next_queue", "next_work"))
-SETTLED_FIELDS = frozenset(_LOT_VIEW) - TOOL_FIELDS - NEXT_FIELDS
 
 LOT = in_cache_lines(
     record(
-        **_LOT_VIEW,
-        at=small,  # its row in the steps, or NONE for a free record
         before=small,  # links of its queue, of the backlog or of the free records
         after=small,
+        step=small,  # its row in the steps, or NONE for a free record
         tool=small,  # the one that it must use, then the one that it is on
-        partner=small,  # the next lot of its batch
-        visits=small,
-        limit_step=small,  # the end of its open queue-time limit
-        level=small,  # its priority again, where a walk along a queue finds it
-        key=int,
+        priority=small,
+        wafers=small,
+        product=small,
+        forecast_offset=small,  # from its row in the steps to its row in the forecasts
+        arrival=float,
+        rank=float,  # its place in a presorted queue
+        due=float,
+        process_time=float,  # the mean, at this step
+        # The second cache line.
+        key=int,  # of its random stream
+        number=int,
         until=float,  # the end of its transport, hold or job, from this draw
         drawn=float,
-        rank=float,  # its place in the queue, by a rule whose value can't change
-        identity=int,  # the same under every policy
-        started=float,
+        release=float,
         limit_until=float,
-        load=float,  # what it counts for in the release policy
+        limit_step=small,  # the end of its open queue-time limit
+        partner=small,  # the next lot of its batch
+        visits=small,
         transport_law=small,
-        initial=bool,
+        # The third, which is seldom needed.
+        identity=int,  # the same under every policy
+        smoothed_release=float,
+        started=float,
+        setup_time=float,
+        setup_until=float,  # where setups overlap: the end of the one that it is paying, or NONE
+        gate_load=float,  # what it counts for in the release policy
+        listed=small,  # its row in the list, or NONE
+        timing_step=small,  # of a mixed batch that it leads: the step that gave the time
+        setup_law=small,  # of a job that it leads, if the setup time was drawn
+        release_known=bool,
     )
 )
 
-_GROUP_VIEW: dict[str, Any] = {
-    **dict.fromkeys(("work", "load"), float),
-    **dict.fromkeys(("index", "tools", "idle_tools", "queue"), small),
-    "run_target": int,
-}
-GROUP_VIEW = record(**_GROUP_VIEW)
+# The tool that a lot must use at a later step. `promised` is that step until the lot starts or skips it.
+DEDICATION = record(tool=small, promised=small)
 
 GROUP = in_cache_lines(
     record(
-        **_GROUP_VIEW,
+        work=float,  # the mean work of its waiting lots
+        index=small,
+        tools=small,
+        idle_tools=small,
+        queue=small,
         first_lot=small,  # its waiting lots, but for those that are dedicated to a tool
         last_lot=small,
         first_idle=small,  # its idle tools, longest idle first
         last_idle=small,
-        stuck=small,  # waiting lots that are dedicated to a tool which is not idle
+        lots_for_busy_tools=small,  # waiting lots that are dedicated to a tool which is not idle
         next_pending=small,  # the groups that may be able to start something
         pending=bool,
         hold=bool,
-        selective=bool,  # whether a tool may be unable to take a waiting lot
-        particular=bool,  # whether that may depend on the tool
+        may_refuse_lots=bool,  # whether an idle tool may be unable to take a waiting lot
+        tools_differ=bool,  # whether that may depend on the tool
         least_setup=bool,
         controlled=bool,
-        may_wait=bool,
-        focus=bool,  # whether the objective counts it
-        settled=bool,  # whether its queue is in the order of its rule
-        ranks=bool,  # whether that order differs from the order of arrival
-        first_tool=small,
-        plans=small,  # of each tool
-        first_term=small,
-        terms=small,
-        place=small,  # its row and column in the transports
-        failure_law=small,
-        repair_law=small,
-        setups=small,
-        first_changeover=small,
+        in_focus=bool,  # whether the objective counts it
+        presorted=bool,  # whether its queue is kept in the order of its rule
+        ranks_on_arrival=bool,  # whether that order differs from the order of arrival
+        rule_waits=bool,  # whether its rule may leave a tool idle
+        agent_may_wait=bool,
+        is_bottleneck=bool,
+        has_qualifications=bool,
+        has_timeouts=bool,
+        has_maximum_runs=bool,
+        setups_overlap=bool,
+        off_shifts=np.int8,
         load_time=float,
         unload_time=float,
+        first_tool=small,
+        place=small,  # its row and column in the transports
+        first_term=small,
+        terms=small,
+        keys=small,
+        setups=small,
+        first_setup=small,
+        first_changeover=small,
+        first_shift=small,
+        plans=small,  # of maintenance, on each tool
+        failure_law=small,
+        repair_law=small,
+        area_slot=small,  # where an observation by area shows it, or NONE
+        run_breaking_priority=small,
+        load=float,
+        run_target=int,
+        dedicated_work=float,  # of all its tools
+        last_timer=float,
     )
 )
 
@@ -173,28 +118,46 @@ TOOL = in_cache_lines(
         setup=small,
         job_type=small,
         run_left=small,
-        claims=small,  # waiting lots that are dedicated to it, which are in a queue of its own
+        dedicated_lots=small,  # that wait for it, in a queue of its own
         plans_due=small,
         wafers_left=small,  # before its plans need to be looked at, out of `wafers_allowed`
         idle=bool,
         failed=bool,  # a failure waits for maintenance to end
         outage=np.int8,
-        wafers_allowed=small,
-        first_plan=small,
+        # The second cache line.
         first_lot=small,
         last_lot=small,
+        wafers_allowed=small,
+        first_plan=small,
+        number=small,  # within its group, from 0
+        dedicated_work=float,  # the mean work that lots have been promised on it
         outage_law=small,
         failures=np.uint32,
         down_since=float,
         up_at=float,
+        # The third.
         outage_drawn=float,
         failure_drawn=float,
+        identity=int,
         key=int,
     )
 )
 
-# One maintenance plan on one tool.
-PLAN = record(tool=int, law=int, interval=float, first=float, by_wafers=bool, left=float, due=int, done=int)
+# One maintenance plan on one tool. `left` is wafers or lots to go, or by calendar the time of the next.
+PLAN = record(
+    tool=int,
+    identity=int,
+    law=int,
+    trigger=int,
+    interval=float,
+    first=float,
+    time_per_unit=float,  # the mean time in which the tool does one of the wafers or lots that it counts
+    left=float,
+    due=int,
+    done=int,
+)
+OFF_SHIFT = record(start=float, duration=float, every=float)
+CHANGEOVER = record(mean=float, law=int)  # the law is NONE for a fixed time
 
 STEP = in_cache_lines(
     record(
@@ -207,10 +170,11 @@ STEP = in_cache_lines(
         dedicates=small,
         batch_maximum=np.int16,
         per_wafer=bool,
-        choosy=bool,  # whether exclusions or dedications may keep lots of its family apart
+        batch_in_wafers=bool,
+        # The second cache line.
         sampling=float,
         rework=float,
-        setup_time=float,  # or NONE, to go by the group's table
+        setup_time=float,  # the mean, or NONE to go by the group's table
         limit=float,
         number=small,
         steps_left=small,
@@ -218,20 +182,42 @@ STEP = in_cache_lines(
         rework_to=small,
         batch_minimum=small,
         minimum_run=small,
+        setup_always=bool,
+        mixed_batch=bool,
         excludes=bool,  # whether any step of its family does
+        partners_restricted=bool,  # whether exclusions or tools may keep lots of its family apart
     )
 )
 
-# A step as one product meets it. All times are means.
-FORECAST = record(
-    process_time=float, remaining_time=float, planned_age=float, load=float, to_bottleneck=float
+# What few steps have, and what only some rules read.
+STEP_DETAILS = record(
+    mean_time=float,
+    timeout=float,
+    wip_share_ahead=float,  # the planned share of all WIP at the next `WIP_STEPS` steps
+    setup_law=small,
+    first_speed=small,  # or NONE if it runs alike on all tools
+    dedicated_step=small,
+    steps_to_batch=small,  # or 0 if there is none ahead
+    steps_to_bottleneck=small,
+    steps_to_busiest=small,  # of the bottlenecks
 )
+WIP_STEPS = 10
+
+# A step as lots of one product and size meet it. All times are means.
+FORECAST = record(process_time=float, remaining_time=float, planned_age=float, gate_load=float)
+LOT_SIZE = record(wafers=int, forecast_offset=int)
+JOB_TYPE = record(lots=small, batch_units=small)  # that are waiting
+COUNT = record(count=small)
+NUMBER = record(value=float)
 
 PRODUCT = record(
     first_step=int,
-    first_forecast=int,
+    first_size=int,
+    sizes=int,
     priority=int,
-    wafers=int,
+    weight=float,
+    identity=int,  # of its stream of releases
+    first_lot_identity=int,
     due_law=int,
     interarrival_law=int,
     first_release=float,  # or NONE, to draw it
@@ -243,108 +229,7 @@ PRODUCT = record(
     drawn=float,
 )
 
+# Step NONE is a release, and size NONE is drawn. A due date or release of NaN is not given.
 LISTED = record(
-    time=float, product=int, step=int, due=float
-)  # step NONE is a release, due NaN is by allowance
-RULE = record(
-    address=int,
-    field=int,  # where in a lot its value stands, if it only returns a time of the lot's; or else NONE
-    settled=bool,
-    by_arrival=bool,
-    by_setup=bool,  # whether it tells lots apart by their setups alone
-    reads_tool=bool,
-    reads_next=bool,
-    scaled=bool,
+    time=float, due=float, release=float, arrival=float, identity=int, product=small, step=small, size=small
 )
-TERM = record(rule=int, weight=float)
-
-# A level and its integral over time, which is `area + level * now`.
-GAUGE = record(level=int, area=float)
-GROUP_TALLY = record(arrivals=int, moves=int, jobs=int, setups=int, setup_time=float, violations=int)
-PRODUCT_TALLY = record(
-    arrivals=int,
-    finished=int,
-    on_time=int,
-    tardiness=float,
-    timed=int,
-    total=float,
-    squares=float,
-    least=float,
-    most=float,
-)
-TOTALS = record(
-    arrivals=int, finished=int, on_time=int, tardiness=float, setup_time=float, moves=int, first_wip=int
-)
-
-# A lot-step, or with `lot` NONE an outage.
-TRACE = record(
-    lot=int,
-    product=int,
-    step=int,
-    group=int,
-    tool=int,
-    outage=int,
-    arrival=float,
-    start=float,
-    setup=float,
-    end=float,
-    wip=int,  # at that moment
-)
-
-SETTINGS = record(
-    horizon=float,
-    warmup=float,
-    control=int,
-    period=float,
-    slots=int,
-    goal=int,
-    closed=bool,
-    endless=bool,
-    gated=bool,
-    tracing=bool,
-    needs_random=bool,  # whether anyone reads a lot's random number
-    shares_queue=bool,
-    gate_limit=float,
-    wip_limit=int,
-    largest_batch=int,
-    initial_lots=int,
-    expected_lots=float,
-    mean_interarrival=float,
-    typical_time=float,  # the mean raw process time
-    typical_step=float,
-    typical_wip=float,
-    bottleneck=int,
-    smallest_bin=float,
-)
-
-CLOCK = record(
-    now=float,
-    seed=int,
-    free_lot=int,
-    lots_made=int,
-    first_held=int,  # the backlog
-    last_held=int,
-    first_pending=int,
-    next_listed=int,
-    sources=int,  # streams and lists that have lots to come
-    moving=int,  # lots in transport, on hold or in process
-    stalled=bool,  # minimum batches and runs are lifted until something starts
-    warm=bool,
-    unstable=bool,
-    gate_load=float,
-    operations=int,
-    periods=int,
-    traced=int,
-    rule=int,  # the one that is running, and for which lot, in case it fails
-    ruled_lot=int,
-    chosen=int,  # the lot that the agent has picked and that is yet to start
-    tool=int,  # the one that it is for
-    # The agent's account:
-    acted=bool,
-    cost=float,
-    paid=float,
-    charged=int,
-)
-
-# The open decision, with the pick of its rounds so far and the number of candidates that they have shown.
-QUESTION = record(now=float, group=int, candidates=int, leader=int, seen=int)

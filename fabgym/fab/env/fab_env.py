@@ -1,44 +1,54 @@
 """The Gymnasium face of a fab."""
 
-import math
-import numbers
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import NDArray
 
-from fabgym.core.environment import CompiledEnv
+from fabgym.core.environment import CompiledEnv, Snapshot
 from fabgym.core.errors import InputError, look_up, unknown
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
 from fabgym.fab.engine import episode
-from fabgym.fab.engine.observation import feature_names
-from fabgym.fab.engine.records import GROUP_VIEW, NONE, Control
+from fabgym.fab.engine.codes import NONE, Need
 from fabgym.fab.engine.redraw import reseed
 from fabgym.fab.engine.state import FabState
+from fabgym.fab.env import observations
+from fabgym.fab.env.controls import MOST_SLOTS, Controls
+from fabgym.fab.env.starts import RESET_OPTIONS, WarmStarts
+from fabgym.fab.features.catalog import FEATURES
+from fabgym.fab.features.observers import Observer
 from fabgym.fab.instances.catalog import load_fab
 from fabgym.fab.instances.foundry import foundry
+from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.policies.decision import Decision
-from fabgym.fab.policies.dispatch import Dispatch, as_rule
+from fabgym.fab.model.selectors import GroupLabels, select
+from fabgym.fab.policies.decision import Decision, Fields
+from fabgym.fab.policies.dispatch import Dispatch
+from fabgym.fab.policies.index import usual_index
+from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.rule import Rule
-from fabgym.fab.policies.rules import CLASSIC_RULES
-from fabgym.fab.policies.weights import usual_rules, weighted_sums
 from fabgym.fab.runs import driver
 from fabgym.fab.runs.kpis import measure
-from fabgym.fab.runs.protocol import MOST_EVENTS, Protocol, episode_horizon, objective_for, warn_of_overload
+from fabgym.fab.runs.objectives import objective_for
+from fabgym.fab.runs.protocol import Protocol, episode_horizon, warn_of_overload
 from fabgym.fab.runs.schedule import write_schedule
+from fabgym.fab.runs.warm_states import start_from, warm_pool
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-
-_CONTROLS = {"lot": Control.LOT, "rule": Control.RULE, "weights": Control.WEIGHTS}
-_MOST_SLOTS = 4096
-_GROUP_BYTES = GROUP_VIEW.itemsize
+# The arguments that a policy may carry as its `env_options`. The others belong to the task.
+CONTROL_OPTIONS = (
+    *("control", "tool_groups", "others", "rules", "tune", "period", "slots", "waiting", "max_wait"),
+    *("observation", "features", "fields"),
+)
+_CONTROLS = ("lot", "rule", "weights", "parameters")
+_NO_GROUP = GroupLabels("", "", False)
 
 
 class FabEnv(CompiledEnv[FabState]):
@@ -51,26 +61,37 @@ class FabEnv(CompiledEnv[FabState]):
       starts. A masked action picks slot 0.
     - `control="rule"`: which of `rules` to use for the next period.
     - `control="weights"`: a number a in [-1, 1] for each of `weight_names`, whose weight is (a + 1) / 2.
+    - `control="parameters"`: for the next period, a number in [-1, 1] for each parameter of `tune` in each
+      slot, which spans the parameter's range. The slots hold the `areas`, the busiest first.
 
     ## Observations
-    Numbers in [-1, 1], named by `feature_names`: of each slot's lot, of the decision, of the fab, and of
-    each tool group. When picking lots, `info["decision"]` has the whole queue in the model's own units.
+    Numbers in [-1, 1], named by `feature_names`. With `observation="whole-fab"` they are of each slot's
+    lot, of the decision, of the fab and of each tool group. With `observation="slots"` their number
+    doesn't depend on the fab: the `features` of each slot's lot and of the deciding group, or else the
+    state of each slot's area, and a few of the fab. When picking lots, `info["decision"]` has the whole
+    queue in the model's own units.
 
     ## Rewards
-    They add up to the objective, negated if it is to be minimised.
+    They add up to the objective, negated if it is to be minimised. After a warm start, cycle time and WIP
+    also count the change in the work that lots have left, at the fab's usual flow factor.
 
     ## Episode end
-    Truncated at the horizon. Terminated when WIP passes the model's limit, at the cost of that WIP up to
-    the horizon, or when the lots have run out and there is no horizon.
+    Truncated at the horizon, or after `max_steps`. Terminated when WIP passes the model's limit, at the
+    cost of that WIP up to the horizon, or when the lots have run out and there is no horizon.
 
     ## Arguments
     - `model`: a built-in name, a path or a `Fab`.
-    - `tool_groups`: the groups under the agent's control, by default all. The rest follow `others`: a
-      rule or a `Dispatch`, by default the model's own.
+    - `tool_groups`: those under the agent's control, by name, area, pattern or as "bottlenecks"; by default
+      all. The rest follow `others`: a rule, a `Dispatch` or an `IndexPolicy`, by default the model's own.
     - `rules`, `period`: what `control="rule"` chooses from or `control="weights"` weighs, and how often.
+    - `tune`: the rule with ranges or the `IndexPolicy` whose parameters the agent sets.
     - `slots`; `waiting`: whether the agent may leave a tool idle, by default where that can save a setup
-      or fill a batch.
+      or fill a batch; `max_wait`: for how long at most, after which it is asked again and must pick a lot.
+    - `observation`, `features`; `fields`: features that `info["decision"]` is to have beside the usual.
     - `objective`, `focus`, `horizon`, `warmup`: as in a task, but by default short and without warm-up.
+    - `start`: "model" for time 0, or "warm" for a fab in its steady state, from which the horizon then
+      counts. `episodes_in_a_row`: how many warm episodes go on from where the last one ended, unless
+      `reset` is given a seed. `reset(options={"warm_state": k})` picks the state.
     - `record`: whether to keep every lot-step, for `save_schedule`.
     - `strict`: whether a masked action raises.
     """
@@ -82,51 +103,74 @@ class FabEnv(CompiledEnv[FabState]):
         self,
         model: Any = "fab2",
         *,
-        control: Literal["lot", "rule", "weights"] = "lot",
+        control: Literal["lot", "rule", "weights", "parameters"] = "lot",
         tool_groups: Sequence[str] | None = None,
         others: Any = None,
         rules: Sequence[Any] | None = None,
+        tune: Any = None,
         period: float | None = None,
         slots: int = 16,
         waiting: bool | None = None,
+        max_wait: float | None = None,
+        observation: Literal["whole-fab", "slots"] = "whole-fab",
+        features: Sequence[str] = observations.USUAL_FEATURES,
+        fields: Sequence[str] = (),
         objective: str | None = None,
         focus: Sequence[str] = (),
         horizon: float | None = None,
         warmup: float = 0.0,
+        start: Literal["model", "warm"] = "model",
+        episodes_in_a_row: int = 1,
+        max_steps: int | None = None,
         record: bool = False,
         strict: bool = False,
         render_mode: str | None = None,
     ) -> None:
         self.model: Fab = load_fab(model)
         warn_of_overload(self.model)
+        look_up("control", control, dict.fromkeys(_CONTROLS))
+        by_slots = look_up("observation", observation, {"whole-fab": False, "slots": True})
         horizon = episode_horizon(self.model) if horizon is None else horizon
         self._protocol = Protocol(
             self.model, horizon, warmup, objective_for(self.model, objective), _listed("focus", focus)
         )
-        self._names = list(self.model.tool_groups)
+        self._labels = prepared(self.model).labels
         self._own_rules = [group.rule for group in self.model.tool_groups.values()]
-        state = self._protocol.new_state()
-        state.settings.control = look_up("control", control, _CONTROLS)
-        if record:
-            driver.start_tracing(state)
-        controlled = self._controlled(tool_groups)
-        state.groups["controlled"] = [name in controlled for name in self._names]
-        terms = (others if isinstance(others, Dispatch) else Dispatch(others)).terms(self.model)
-        self.rules: tuple[Any, ...] = ()
-        self.weight_names: tuple[str, ...] = ()
-        if control == "lot":
-            driver.install(state, terms | dict.fromkeys(controlled, ((as_rule("fifo"), 1.0),)))
-            self._pick_lots(state, slots, waiting)
+        self._fields = Fields(look_up("field", name, FEATURES).name for name in _listed("fields", fields))
+        self.tool_groups = self._controlled(tool_groups)
+        self.areas = observations.areas_by_load(self.model, self.tool_groups)
+        state = self._new_state(start, episodes_in_a_row, max_steps, record)
+        if control == "lot" or by_slots or control == "parameters":
+            state.settings.slots = _whole("slots", slots, 2, MOST_SLOTS)
+        if by_slots and control == "lot":
+            seen = observations.of_lots(state, _listed("features", features), slots)
+        elif by_slots or control == "parameters":
+            seen = observations.of_areas(self.model, state, self.areas, slots)
         else:
-            state.settings.period = self._period(state, period)
-            chosen = None if rules is None else _listed("rules", rules)
-            (self._pick_rules if control == "rule" else self._set_weights)(state, terms, controlled, chosen)
-        self.feature_names = feature_names(state.settings.slots, self._names)
-        self.observation_space = gym.spaces.Box(-1.0, 1.0, (len(self.feature_names),), np.float32)
-        state.observation = np.zeros(len(self.feature_names), np.float32)
-        self._slots, self._in_batch = int(state.settings.slots), False
-        options = state.settings.item(), state.groups.tolist(), state.terms.tolist(), state.rule_objects
-        super().__init__(state, f"{self.model.checksum()} {options}", strict, render_mode)
+            seen = observations.of_whole_fab(self.model, state.settings.slots)
+        observers = [seen.observer, *[Observer("queue", self._fields.names)] * (control == "lot")]
+        state.settings.observer, state.settings.lister = 0, len(observers) - 1
+        others = others if isinstance(others, RankingPolicy) else Dispatch(others)
+        controls = Controls(self._protocol, state, self.tool_groups, others.rankings(self.model), observers)
+        chosen = None if rules is None else _listed("rules", rules)
+        if control == "lot":
+            self.action_space = controls.pick_lots(slots, waiting, max_wait)
+            state.shared = np.zeros(len(state.lots) * len(self._fields.names))
+        elif control == "parameters":
+            tuned = usual_index(self.model) if tune is None else tune
+            self.action_space = controls.set_parameters(tuned, self.areas, slots, period)
+        else:
+            self.action_space = (controls.pick_rules if control == "rule" else controls.set_weights)(
+                chosen, period
+            )
+        self.rules, self.weight_names, self.feature_names = controls.rules, controls.weight_names, seen.names
+        self.observation_space = gym.spaces.Box(-1.0, 1.0, (len(seen.names),), np.float32)
+        state.observation = np.zeros(len(seen.names), np.float32)
+        self._slots, self._in_batch = slots if control == "lot" else 0, False
+        tables = state.groups.tolist(), state.terms.tolist(), state.values.tolist(), state.callees
+        super().__init__(
+            state, f"{self.model.checksum()} {state.settings.item()} {tables}", strict, render_mode
+        )
 
     def outcome(self) -> Outcome:
         """The KPIs of the episode so far. Its `value` is the objective once the episode has ended."""
@@ -142,92 +186,102 @@ class FabEnv(CompiledEnv[FabState]):
         """Write the episode's lot-steps as CSV."""
         write_schedule(Path(path), self.model, [self.schedule()])
 
+    def restore(
+        self, snapshot: Snapshot, seed: int | None = None
+    ) -> tuple[NDArray[np.float32], dict[str, Any]]:
+        """Go back to a snapshot, with a fresh future. Restores with the same seed meet the same one.
+
+        A snapshot from an environment with the same model and other options begins a new episode in its
+        state, from which the horizon counts.
+        """
+        theirs = snapshot._checksum if isinstance(snapshot, Snapshot) else ""
+        if theirs == self._checksum or theirs.split()[:1] != self._checksum.split()[:1]:
+            return super().restore(snapshot, seed)
+        gym.Env.reset(self, seed=seed)
+        future, source = self._episode_seed(seed), snapshot._state
+        assert isinstance(source, FabState)
+        self._take_turn(lambda state: start_from(self._protocol, state, source, future))
+        return self._state.observation.copy(), self._full_info(False)
+
     def _controlled(self, tool_groups: Sequence[str] | None) -> tuple[str, ...]:
-        names = tuple(self._names) if tool_groups is None else _listed("tool_groups", tool_groups)
-        for name in set(names) - set(self._names):
-            raise InputError(f"tool_groups: {unknown('tool group', name, self._names)}")
-        if not names:
+        if tool_groups is None:
+            return tuple(self.model.tool_groups)
+        selectors = _listed("tool_groups", tool_groups)
+        if not selectors:
             raise InputError("tool_groups: the agent needs at least one")
-        return names
+        try:  # in the order given, which is that of the weights
+            return tuple(dict.fromkeys(name for each in selectors for name in select(self._labels, [each])))
+        except InputError as error:
+            raise InputError(f"tool_groups: {error}") from None
 
-    def _period(self, state: FabState, period: float | None) -> float:
-        period = float(f"{state.settings.typical_time:.0e}") if period is None else period
-        span = min(self._protocol.horizon, 1e3 * state.settings.typical_time)
-        if not isinstance(period, numbers.Real) or not span / MOST_EVENTS < period < math.inf:
-            raise InputError(f"period: should be a finite time above 0, not {period!r}")
-        return period
-
-    def _pick_lots(self, state: FabState, slots: int, waiting: bool | None) -> None:
-        if not isinstance(slots, numbers.Integral) or not 2 <= slots <= _MOST_SLOTS:
-            raise InputError(f"slots: should be a whole number from 2 to {_MOST_SLOTS}, not {slots!r}")
-        if not isinstance(waiting, bool | np.bool_ | None):
-            raise InputError(f"waiting: should be True, False or None, not {waiting!r:.60}")
-        if self._protocol.objective.name == "setup_time":
-            if waiting:
-                raise InputError("waiting: would win the setup_time objective by producing nothing")
-            waiting = False
-        if waiting is not None:
-            state.groups["may_wait"] = waiting
-        state.settings.slots, state.settings.shares_queue = slots, True
-        self._discrete(state, slots + 1)
-
-    def _pick_rules(
-        self, state: FabState, terms: Any, groups: Sequence[str], rules: Sequence[Any] | None
-    ) -> None:
-        self.rules = usual_rules(self.model, CLASSIC_RULES) if rules is None else tuple(rules)
-        if not self.rules:
-            raise InputError("rules: the agent needs at least one")
-        choices = list(map(as_rule, self.rules))
-        driver.install(state, terms, [(((choices[0], 1.0),), groups)], choices)
-        self._discrete(state, len(choices))
-
-    def _set_weights(
-        self, state: FabState, terms: Any, groups: Sequence[str], rules: Sequence[Any] | None
-    ) -> None:
-        sums = weighted_sums(self.model, groups, rules)
-        self.weight_names = tuple(label for each in sums for label in each.labels)
-        driver.install(
-            state,
-            terms,
-            [(tuple((as_rule(rule), 1.0) for rule in each.rules), each.tool_groups) for each in sums],
+    def _new_state(self, start: str, episodes_in_a_row: int, max_steps: int | None, record: bool) -> FabState:
+        state, in_a_row = (
+            self._protocol.new_state(tests_drift=True),
+            _whole("episodes_in_a_row", episodes_in_a_row, 1),
         )
-        for flag in ("settled", "ranks"):  # even a single rule may be given no weight
-            state.groups[flag] &= state.groups["first_term"] >= len(self.weight_names)
-        state.action = np.zeros(len(self.weight_names))
-        self.action_space = gym.spaces.Box(-1.0, 1.0, state.action.shape, np.float32)
-
-    def _discrete(self, state: FabState, actions: int) -> None:
-        self.action_space = gym.spaces.Discrete(actions)
-        state.action, state.mask = np.zeros(1), np.ones(actions, np.int8)
+        settings, self._starts = state.settings, None
+        settings.starts_warm = look_up("start", start, {"model": False, "warm": True})
+        if settings.starts_warm:
+            settings.leftover_factor, self._starts = warm_pool(self.model).flow_factor, WarmStarts(in_a_row)
+        elif in_a_row > 1:
+            raise InputError('episodes_in_a_row: needs start="warm"')
+        settings.most_steps = 0 if max_steps is None else _whole("max_steps", max_steps, 1)
+        state.groups["controlled"] = [name in self.tool_groups for name in self.model.tool_groups]
+        if record:
+            driver.start_tracing(state)
+        return state
 
     def _info(self) -> dict[str, Any]:
-        state = self._state
-        now, group, candidates, leader, seen = state.question.item()
+        state, fields = self._state, self._fields
+        now, group, candidates, leader, seen, _ = state.question.item()
         if not self._slots:
             return {"time": now}
         if self._in_batch:
-            episode.share_queue(state)
-        name, queue = "" if group == NONE else self._names[group], state.queue[:candidates].tobytes()
-        view = state.groups[group : group + 1 or None].tobytes()[:_GROUP_BYTES]
-        decision = Decision(now, name, self._own_rules[group], view, queue, self._slots, seen, leader)
+            state.callees[state.settings.lister].kernel(state)
+        labels, own_rule = (
+            (_NO_GROUP, None) if group == NONE else (self._labels[group], self._own_rules[group])
+        )
+        shared = state.shared[: len(fields.of_group) + candidates * len(fields.of_lot)].tobytes()
+        decision = Decision(
+            now, labels.name, own_rule, labels, fields, shared, candidates, self._slots, seen, leader
+        )
         return {"time": now, "decision": decision}
+
+    def _before_reset(self, options: Mapping[str, Any], seeded: bool) -> None:
+        settings = self._state.settings
+        if self._starts is None:
+            super()._before_reset(options, seeded)
+            settings.start, settings.warmup, settings.horizon = (
+                0.0,
+                self._protocol.warmup,
+                self._protocol.horizon,
+            )
+            return
+        for name in options.keys() - RESET_OPTIONS:
+            raise InputError(f"options: {unknown('option', name, RESET_OPTIONS)}")
+        self._starts = self._starts.before_reset(options, seeded)
 
     def _join_batch(self) -> None:
         self._in_batch, self._state.settings.shares_queue = True, False
 
     def _resume(self) -> None:
-        driver.resume(self._state)
+        if self._starts and self._state.clock.need == Need.WARM_STATE:
+            self._starts = self._starts.begin(self._protocol, self._state)
+        driver.resume(self._protocol, self._state)
 
     def _explain(self, error: Exception) -> Exception:
+        self._starts = self._starts and WarmStarts(self._starts.in_a_row)  # this state can't be gone on from
         return driver.explained(self._state, error)
 
     def _reseed(self, state: FabState, seed: int) -> None:
         reseed(state, seed)
 
     def _describe(self) -> str:
-        state, width = self._state, max(map(len, self._names))
+        state, width = self._state, max(map(len, self.model.tool_groups))
         lines = [f"{self.model.name} at {state.clock.now:.6g} {self.model.time_unit}: WIP {state.wip.level}"]
-        for name, group, busy, down in zip(self._names, state.groups, state.busy, state.down, strict=True):
+        for name, group, busy, down in zip(
+            self.model.tool_groups, state.groups, state.busy, state.down, strict=True
+        ):
             if not group.hold:
                 mark = " <- deciding" if group["index"] == state.question.group else ""
                 tools = f"{busy.level}/{group.tools} busy, {down['level'].sum()} down"
@@ -253,3 +307,10 @@ def _listed(option: str, names: Any) -> tuple[Any, ...]:
     if not all(isinstance(name, str | Rule) for name in listed):
         raise InputError(f"{option}: should be a name or a list of names, not {names!r:.60}")
     return listed
+
+
+def _whole(option: str, value: Any, least: int, most: int | None = None) -> int:
+    if not isinstance(value, int | np.integer) or value < least or (most and value > most):
+        wanted = f"from {least} to {most}" if most else f"of {least} or more"
+        raise InputError(f"{option}: should be a whole number {wanted}, not {value!r:.60}")
+    return int(value)

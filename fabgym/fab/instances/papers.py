@@ -168,7 +168,7 @@ def minifab() -> Fab:
 
     states = [(step, product) for step in ("S3", "S6") for product in _MINIFAB_STARTS]
     minutes = {(True, False): 10.0, (False, True): 5.0, (True, True): 12.0}  # by change of step, of product
-    setups = {
+    setups: dict[str, dict[str, Any]] = {
         " ".join(old): {
             " ".join(new): minutes[old[0] != new[0], old[1] != new[1]] for new in states if new != old
         }

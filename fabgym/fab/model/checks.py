@@ -113,10 +113,11 @@ def _check_setups_and_batches(fab: UncheckedFab) -> None:
             setups[step.tool_group].add(step.setup)
         if step.batch and step.batch.family:
             batch = step.batch
-            terms = batch.mixed or step.time, step.setup, batch.minimum, batch.maximum, batch.unit
+            speeds = step.speeds and (step.tools, step.speeds)
+            terms = batch.mixed or step.time, speeds, step.setup, batch.minimum, batch.maximum, batch.unit
             if families.setdefault((step.tool_group, step.batch.family), terms) != terms:
                 raise ValueError(
-                    f"the steps of batch family {step.batch.family!r} differ in time, setup or limits"
+                    f"the steps of batch family {step.batch.family!r} differ in time, speeds, setup or limits"
                 )
     for name, group in fab.tool_groups.items():
         targets = [target for row in group.setup_times.values() for target in row]

@@ -5,11 +5,12 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Field, Tag
 
 from fabgym.core.maths.distributions import Constant, Distribution
-from fabgym.core.schema import Count
+from fabgym.core.schema import Count, Integer
 from fabgym.fab.model.units import Span
 
 BILLION = 10**9  # the engine keeps counts in 32 bits
 Few = Annotated[Count, Field(le=10_000)]
+Priority = Annotated[Integer, Field(ge=-BILLION, le=BILLION)]
 Many = Annotated[Count, Field(le=BILLION)]
 
 

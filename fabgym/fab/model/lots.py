@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from fabgym.core.maths.distributions import Distribution
-from fabgym.core.schema import Count, Integer, Name, Positive, Schema
-from fabgym.fab.model.fields import BILLION, Few
+from fabgym.core.schema import Count, Name, Positive, Schema
+from fabgym.fab.model.fields import Few, Priority
 from fabgym.fab.model.limits import MOST_LISTED_LOTS, SHORTEST_TIME
 from fabgym.fab.model.steps import Route
 from fabgym.fab.model.units import FutureInstant, Instant, PastInstant, PositiveSpan
@@ -22,7 +22,7 @@ class Product(Schema):
     route: Annotated[
         Annotated[Route, Tag("in place")] | Annotated[Name, Tag("by name")], Discriminator(_form_of_route)
     ]
-    priority: Annotated[Integer, Field(ge=-BILLION, le=BILLION)] = 0
+    priority: Priority = 0
     wafers: Few = 25
     interarrival: Distribution | None = None
     first_release: FutureInstant | None = None
@@ -31,6 +31,7 @@ class Product(Schema):
     share: Positive = 1.0  # of the releases, in a closed loop
     due_allowance: Distribution | None = None
     lot_sizes: Annotated[tuple[Few, ...], Field(max_length=1000)] = ()  # equally likely, in place of `wafers`
+    weight: Positive | None = None  # in weighted tardiness
 
     @model_validator(mode="after")
     def _check(self) -> Self:

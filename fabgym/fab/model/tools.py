@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from fabgym.core.maths.distributions import Distribution, Duration
 from fabgym.core.schema import Count, Name, Positive, Schema
-from fabgym.fab.model.fields import Many, SetupTime, mean_of
+from fabgym.fab.model.fields import Many, Priority, SetupTime, mean_of
 from fabgym.fab.model.units import PositiveSpan, Span, TimeSpan
 
 ANY_SETUP = "*"
@@ -78,6 +78,7 @@ class ToolGroup(Schema):
     run_target: Count = 5
     area: Name | None = None
     setups_overlap: bool = False  # on a cascading tool: the next lot may enter during a setup
+    run_breaking_priority: Priority | None = None  # lots of this or more may end a minimum run early
     off_shifts: Annotated[tuple[OffShift, ...], Field(max_length=100)] = ()
 
     @model_validator(mode="after")

@@ -58,6 +58,11 @@ class UncheckedFab(Model):
                 sizes[lot.product].add(lot.wafers)
         return {name: sorted(own) for name, own in sizes.items()}
 
+    def weights(self) -> dict[str, float]:
+        """Each product's `weight`, or else the place of its priority among all, from 1 for the lowest."""
+        levels = sorted({product.priority for product in self.products.values()})
+        return {name: each.weight or levels.index(each.priority) + 1 for name, each in self.products.items()}
+
     def area(self, tool_group: str) -> str:
         """The group's `area`, or else its name without a number at the end."""
         return self.tool_groups[tool_group].area or tool_group.rstrip("0123456789_- ") or tool_group

@@ -1,23 +1,33 @@
 """A dispatching rule: a function of (lot, group, now) whose least value goes first."""
 
-import dis
 import functools
-import itertools
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self, TypeAlias
 
-from numba import float64, from_dtype
+import numba
 
 from fabgym.core.compiler.calls import address_of
-from fabgym.fab.engine.records import GROUP_VIEW, LOT_VIEW, NEXT_FIELDS, NONE, SETTLED_FIELDS, TOOL_FIELDS
+from fabgym.core.errors import InputError, unknown
+from fabgym.fab.features.catalog import FEATURES, owned_by
+from fabgym.fab.features.views import GROUP, LOT
+from fabgym.fab.model.selectors import GroupLabels
+from fabgym.fab.policies.bytecode import WHOLE, fields_read
 from fabgym.fab.policies.decision import Decision
+from fabgym.fab.policies.parameters import RuleParameter, Value, checked_value, shown
+from fabgym.fab.policies.ranking import Term, action_by
+from fabgym.fab.policies.scorers import SIGNATURE, rule_scorer, shape_of
 
-RuleFunction: TypeAlias = Callable[[Any, Any, float], Any]
+RuleFunction: TypeAlias = Callable[..., Any]
 
-_SIGNATURE = float64(from_dtype(LOT_VIEW), from_dtype(GROUP_VIEW), float64)
-_SETTLED_GROUP_FIELDS = {"index", "tools", "run_target", "load"}
-WHOLE = "*"  # an argument that is used otherwise than to read a field
+
+class RuleRecord(NamedTuple):
+    """What the engine needs to know of a rule."""
+
+    keys: int  # that it returns
+    waits: bool  # whether it may leave a tool idle
+    by_arrival: bool = False  # whether it keeps the order of arrival, in which a queue is anyway
+    by_setup: bool = False  # whether it tells lots apart by their setups alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,85 +38,85 @@ class Rule:
     function: RuleFunction
     compiled: Any  # the function as a numba dispatcher, or None if it is to run as Python
     scaled: bool = False  # its values lie in [0, 1], so a weighted sum takes them as they are
+    parameters: tuple[RuleParameter, ...] = ()
+    parameter_values: Mapping[str, Value] = field(default_factory=dict)  # those that are not the defaults
 
     def __call__(self, observation: Any, info: dict[str, Any]) -> int:
         decision = Decision.of(info)
-        return decision.action_for_least(self.values(decision))
+        return action_by(((self.term_at(decision.labels),),), decision)
 
-    @property
-    def by_arrival(self) -> bool:
-        """Whether it is known to keep the order of arrival, in which a queue is anyway."""
-        return False
+    def with_values(self, **values: Value) -> Self:
+        """The same compiled rule with other values for its parameters.
+
+        A value is a number, or a dictionary of numbers by tool group, area, pattern or "bottlenecks".
+        Tool groups that it doesn't cover get the parameter's default.
+        """
+        names = [parameter.name for parameter in self.parameters]
+        for name in values.keys() - names:
+            raise InputError(f"rule {self.name!r}: {unknown('parameter', name, names)}")
+        twin = object.__new__(type(self))
+        checked = {name: checked_value(name, value) for name, value in values.items()}
+        vars(twin).update(vars(self), parameter_values={**self.parameter_values, **checked})
+        return twin
+
+    def term_at(self, group: GroupLabels, weight: float = 1.0) -> Term:
+        values = (each.at(group, self.parameter_values.get(each.name)) for each in self.parameters)
+        return Term(self, weight, tuple(values))
+
+    def values(self, decision: Decision) -> list[Any]:
+        """What it returns for each of the decision's lots."""
+        return self.term_at(decision.labels).returned(decision)
 
     @property
     def __name__(self) -> str:
         return self.name
 
     def __repr__(self) -> str:
-        return f"<rule {self.name}>"
+        return f"<rule {self}>"
+
+    def __str__(self) -> str:
+        """With the values that it was given, as Python."""
+        values = ", ".join(f"{name}={shown(value)}" for name, value in self.parameter_values.items())
+        return f"{self.name}.with_values({values})" if values else self.name
 
     def __deepcopy__(self, memo: object) -> "Rule":
         return self
 
-    def values(self, decision: Decision) -> list[float]:
-        function, group = self.compiled or self.function, decision.group
-        return [function(lot, group, decision.now) for lot in decision.queue]
-
     @functools.cached_property
     def address(self) -> int:
-        return address_of(self.compiled, _SIGNATURE)
+        return address_of(self._scorer, SIGNATURE)
 
     @functools.cached_property
-    def _fields(self) -> list[set[str]]:
-        return fields_read(self.function)
+    def record(self) -> RuleRecord:
+        if self.compiled is None:
+            return RuleRecord(keys=1, waits=False)  # nothing is known until it has run
+        arguments = LOT, GROUP, *[numba.float64] * (1 + len(self.parameters))
+        self.compiled.compile(arguments)
+        return RuleRecord(*shape_of(self.compiled.overloads[arguments].signature.return_type))
+
+    @property
+    def by_arrival(self) -> bool:
+        return self.record.by_arrival
+
+    @functools.cached_property
+    def features(self) -> frozenset[str]:
+        """Those that it may read."""
+        read = zip(("lot", "group"), fields_read(self.function), strict=False)
+        return frozenset(
+            name for owner, names in read for name in (owned_by(owner) if WHOLE in names else names)
+        )
 
     def reads(self, *lot_fields: str) -> bool:
         """Whether it may read any of these."""
-        return not self._fields[0].isdisjoint((WHOLE, *lot_fields))
+        return not self.features.isdisjoint(lot_fields)
 
     @functools.cached_property
     def settled(self) -> bool:
         """Whether its value stays the same while a lot waits, so that it need be computed only once."""
-        lot, group, now = self._fields
-        return lot <= SETTLED_FIELDS and group <= _SETTLED_GROUP_FIELDS and not now
+        reads_clock = fields_read(self.function)[2]
+        return not reads_clock and all(FEATURES[name].settled for name in self.features)
 
     @functools.cached_property
-    def record(self) -> tuple[int, int, bool, bool, bool, bool, bool, bool]:
-        """Its row in the engine, which fills in only the fields that the rule reads."""
-        reads_tool, reads_next = self.reads(*TOOL_FIELDS), self.reads(*NEXT_FIELDS)
-        field = _time_returned(self.function)
-        offset = LOT_VIEW.fields[field][1] if field and LOT_VIEW.fields else NONE
-        by_setup = field in ("setup_time", "changeover_time") and not self.scaled
-        return (
-            self.address,
-            offset,
-            self.settled,
-            self.by_arrival,
-            by_setup,
-            reads_tool,
-            reads_next,
-            self.scaled,
-        )
-
-
-def _time_returned(function: RuleFunction) -> str | None:
-    """The name of the field, if all that a function does is to return one of the lot's floats."""
-    code = function.__code__
-    match [(each.opname, each.argval) for each in dis.get_instructions(code) if each.opname != "RESUME"]:
-        case [(load, lot), ("LOAD_ATTR", str(field)), ("RETURN_VALUE", _)] if load.startswith("LOAD_FAST"):
-            return field if lot == code.co_varnames[0] and LOT_VIEW[field].kind == "f" else None
-    return None
-
-
-def fields_read(function: RuleFunction) -> list[set[str]]:
-    """The fields that a function reads of each argument, from its bytecode."""
-    code = function.__code__
-    fields: dict[str, set[str]] = {name: set() for name in code.co_varnames[: code.co_argcount]}
-    for this, following in itertools.pairwise(dis.get_instructions(code)):
-        if this.opcode not in dis.haslocal and this.opcode not in dis.hasfree:
-            continue
-        names = this.argval if isinstance(this.argval, tuple) else (this.argval,)  # some load two at once
-        for name in fields.keys() & names:
-            reads_field = following.opname == "LOAD_ATTR" and name not in names[:-1]
-            fields[name].add(following.argval if reads_field else WHOLE)
-    return list(fields.values())
+    def _scorer(self) -> Any:
+        scorer = rule_scorer(self.compiled, len(self.parameters))
+        return numba.njit(scorer, no_cpython_wrapper=True, no_cfunc_wrapper=True)

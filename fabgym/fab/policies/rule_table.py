@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from fabgym.core.errors import PolicyError, unknown
 from fabgym.core.schema import Number, PlainPolicy, Positive
-from fabgym.fab.engine.observation import feature_names
+from fabgym.fab.features.whole_fab import feature_names
 from fabgym.fab.policies.rules import RULES
 
 _WIP, _QUEUE, _DOWN, _NEXT_DOWN = map(

@@ -1,13 +1,15 @@
 """The built-in dispatching rules, written as a user would write them. The least value goes first."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 from fabgym.core.errors import look_up
-from fabgym.core.jit import kernel
+from fabgym.core.jit import hot, kernel
 from fabgym.core.tables import Record
-from fabgym.fab.policies.rule import Rule, RuleFunction
+from fabgym.fab.policies.rule import Rule, RuleFunction, RuleRecord
+from fabgym.fab.policies.scorers import cached_scorer
 
 RULES: dict[str, Rule] = {}
 
@@ -17,12 +19,17 @@ _SETUP_FIRST = 1e9  # so that any difference in setup outweighs the second key
 
 
 class _BuiltInRule(Rule):
-    @property
-    def by_arrival(self) -> bool:
-        return self.function is fifo
-
     def __reduce__(self) -> tuple[Any, ...]:
         return built_in, (self.name,)
+
+    @functools.cached_property
+    def record(self) -> RuleRecord:
+        by_setup = self.function in (least_setup, setup_fifo)
+        return RuleRecord(3 if self.function is qtcr else 1, False, self.function is fifo, by_setup)
+
+    @functools.cached_property
+    def _scorer(self) -> Any:
+        return cached_scorer(self.function, 0)
 
 
 def built_in(name: str) -> Rule:
@@ -33,7 +40,7 @@ def _rule(scaled: bool = False) -> Callable[[RuleFunction], RuleFunction]:
     def register(function: RuleFunction) -> RuleFunction:
         name = function.__name__.replace("_", "-")
         RULES[name] = _BuiltInRule(name, function, kernel(function), scaled)
-        return function
+        return hot(function)
 
     return register
 
@@ -135,13 +142,13 @@ def least_setup(lot: Record, group: Record, now: float) -> Any:
 
 @_rule()
 def setup_fifo(lot: Record, group: Record, now: float) -> Any:
-    """Shortest setup by the group's table, then FIFO: SMT2020's ranking for HVLM"""
+    """Shortest setup by the group's table, then FIFO"""
     return lot.changeover_time
 
 
 @_rule()
 def setup_cr(lot: Record, group: Record, now: float) -> Any:
-    """Shortest setup by the group's table, then critical ratio: SMT2020's ranking for LVHM"""
+    """Shortest setup by the group's table, then critical ratio"""
     return _SETUP_FIRST * lot.changeover_time + (lot.due - now) / max(lot.remaining_time, _TINY)
 
 
@@ -171,3 +178,11 @@ def td(lot: Record, group: Record, now: float) -> Any:
     """Target delay: three levels of urgency, at critical ratios of 1 and 2"""
     time_left = lot.due - now
     return 0.0 if time_left < lot.remaining_time else 0.5 if time_left < 2 * lot.remaining_time else 1.0
+
+
+@_rule()
+def qtcr(lot: Record, group: Record, now: float) -> Any:
+    """Shortest setup, then a queue-time limit's critical ratio (Kopp et al. 2020), then the due date's"""
+    left, work = lot.queue_time_left, max(lot.queue_time_work, _TINY)
+    ratio = left / work if left >= 0.0 else left * work
+    return lot.changeover_time, ratio, (lot.due - now) / max(lot.remaining_time, _TINY)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.policies.dispatch import Dispatch, as_rule
+from fabgym.fab.policies.dispatch import Dispatch, as_term_of_sum
 
 _USUAL_TERMS = ("fifo", "spt", "srpt", "cr", "winq", "fsmct")
 
@@ -18,7 +18,7 @@ class WeightedSum:
 
     @property
     def labels(self) -> list[str]:
-        return [f"{self.name}.{as_rule(rule).name}" for rule in self.rules]
+        return [f"{self.name}.{as_term_of_sum(rule).name}" for rule in self.rules]
 
 
 def usual_rules(fab: Fab, rules: Sequence[str]) -> tuple[str, ...]:

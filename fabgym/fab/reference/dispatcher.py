@@ -1,126 +1,104 @@
 """Which lots start next at a tool group, and on which tool."""
 
 from collections.abc import Callable
-from types import SimpleNamespace
 from typing import Any
 
-from fabgym.fab.engine.records import Draw
-from fabgym.fab.model.analysis import Analysis, process_time
-from fabgym.fab.model.fab import Fab
+from fabgym.fab.policies.ranking import Ranked, Term, rank_lots
+from fabgym.fab.reference.features import GroupView, LotView, Shop
 from fabgym.fab.reference.things import Group, Lot, Tool
 
 
 class Dispatcher:
-    def __init__(self, fab: Fab, analysis: Analysis, groups: dict[str, Group]) -> None:
-        self.fab, self.analysis, self.groups = fab, analysis, groups
-        self.now = 0.0
-        self.stalled = False  # minimum batches and runs are lifted
+    def __init__(self, shop: Shop, set_timer: Callable[[Group, float], None]) -> None:
+        self.shop, self.set_timer = shop, set_timer
+        self.minimums_lifted = False  # minimum batches, minimum runs and waits
 
     def next_job(self, group: Group) -> tuple[Tool, list[Lot]] | None:
+        now = self.shop.now
+        if group.waiting or any(now < shift.end_of(now) for shift in group.model.off_shifts):
+            return None
         for tool in group.idle_tools():
             able = [lot for lot in group.queue if self.can_start(tool, lot)]
-            if able:
-                top = max(lot.priority for lot in able)
-                lead = self.ranked(tool, [lot for lot in able if lot.priority == top])[0]
-                if group.model.wake == "least-setup":
-                    tool = self.least_setup_tool(group, lead)
-                return tool, self.batch(tool, lead)
+            if not able:
+                continue
+            top = max(lot.priority for lot in able)
+            ranks = self.ranks(tool, [lot for lot in able if lot.priority == top])
+            lead = _in_order(ranks)[0]
+            until = max(tool.idle_since or 0.0, lead.arrival) + ranks[lead].wait
+            group.waiting = until > now and not self.minimums_lifted
+            if group.waiting:
+                self.set_timer(group, until)
+                continue
+            if group.model.wake == "least-setup":
+                tool = self.least_setup_tool(group, tool, lead)
+            return tool, self.batch(tool, lead)
         return None
 
-    def least_setup_tool(self, group: Group, lot: Lot) -> Tool:
-        idle = [tool for tool in group.idle_tools() if self.can_start(tool, lot)]
+    def least_setup_tool(self, group: Group, first: Tool, lot: Lot) -> Tool:
+        idle = group.idle_tools()
+        idle = [tool for tool in idle[idle.index(first) :] if self.can_start(tool, lot)]
         busy = [tool for tool in group.tools if tool.can_load_early(lot.step) and self.may_run(tool, lot)]
         return min(idle + busy, key=lambda tool: tool.setup_time(lot.step))
 
     def may_run(self, tool: Tool, lot: Lot) -> bool:
-        breaks_run = tool.run_left > 0 and lot.step.setup not in (None, tool.setup) and not self.stalled
-        return lot.dedications.get(lot.position + 1, tool) is tool and not breaks_run
+        breaking = tool.group.model.run_breaking_priority
+        exempt = self.minimums_lifted or (breaking is not None and lot.priority >= breaking)
+        breaks_run = tool.run_left > 0 and lot.step.setup not in (None, tool.setup) and not exempt
+        return (
+            lot.dedications.get(lot.position + 1, tool) is tool
+            and tool.speed(lot.step) > 0
+            and not breaks_run
+        )
 
     def can_start(self, tool: Tool, lot: Lot) -> bool:
-        least = lot.step.batch.minimum if lot.step.batch and not self.stalled else 1
-        return self.may_run(tool, lot) and (least == 1 or len(self.batch(tool, lot)) >= least)
+        batch = lot.step.batch
+        if not self.may_run(tool, lot):
+            return False
+        if not batch or batch.minimum == 1 or self.minimums_lifted:
+            return True
+        if batch.timeout and self.shop.now >= lot.arrival + batch.timeout:
+            return True
+        return sum(batch.size_of(each.wafers) for each in (lot, *self.partners(tool, lot))) >= batch.minimum
 
-    def batch(self, tool: Tool, lead: Lot) -> list[Lot]:
-        if not lead.step.batch:
-            return [lead]
-        family = [
-            lot for lot in tool.group.queue if lot.job_type == lead.job_type and self.may_run(tool, lot)
-        ]
-        lots = [lead]
-        for lot in self.ranked(tool, [lot for lot in family if lot is not lead], in_queue_order=True):
+    def partners(self, tool: Tool, lead: Lot) -> list[Lot]:
+        """Those that could share a batch with a lot and with each other, taken in the order of the queue."""
+        family = [lot for lot in tool.group.queue if lot.job_type == lead.job_type and lot is not lead]
+        family = [lot for lot in family if self.may_run(tool, lot)]
+        if not any(lot.step.batch and lot.step.batch.excludes for lot in (lead, *family)):
+            return family
+        [term, *others] = (term for key in tool.group.ranking for term in key)
+        record = term.rule.record  # a queue is in its rule's order only if that can't change
+        presorted = not others and term.rule.settled and record.keys == 1 and not record.waits
+        ranks, lots = (
+            self.ranks(tool, family) if presorted else dict.fromkeys(family, Ranked((), 0.0)),
+            [lead],
+        )
+        for lot in _in_order(ranks):
             if not any(_excludes(lot, other) or _excludes(other, lot) for other in lots):
                 lots.append(lot)
-        return [lead, *self.ranked(tool, lots[1:])][: lead.step.batch.maximum]
+        return lots[1:]
 
-    def ranked(self, tool: Tool, lots: list[Lot], in_queue_order: bool = False) -> list[Lot]:
-        """By priority, rule and arrival. A queue is in its rule's order only if that can't change."""
-        terms, scores = tool.group.terms, dict.fromkeys(lots, 0.0)
-        if in_queue_order and not (len(terms) == 1 and terms[0][0].settled):
-            terms = ()
-        for rule, weight in terms if len(lots) > 1 else ():
-            group = self.group_view(tool.group)
-            values = [rule.function(_LotView(self, tool, lot), group, self.now) for lot in lots]
-            least, most = (0.0, 1.0) if rule.scaled or len(terms) == 1 else (min(values), max(values))
-            for lot, value in zip(lots, values, strict=True):
-                scores[lot] += weight * ((value - least) / (most - least)) if most > least else 0.0
-        return sorted(lots, key=lambda lot: (-lot.priority, scores[lot], lot.arrival, lot.number))
+    def batch(self, tool: Tool, lead: Lot) -> list[Lot]:
+        batch, lots = lead.step.batch, [lead]
+        for lot in _in_order(self.ranks(tool, self.partners(tool, lead))) if batch else ():
+            if batch and sum(batch.size_of(each.wafers) for each in (*lots, lot)) <= batch.maximum:
+                lots.append(lot)
+        return lots
 
-    def planned_age(self, lot: Lot) -> float:
-        stays = (
-            step.sampling * (process_time(self.fab, step, lot.wafers) + self.analysis.waits[step.tool_group])
-            for step in lot.route[: lot.position]
-        )
-        return sum(stays)
+    def ranks(self, tool: Tool, lots: list[Lot]) -> dict[Lot, Ranked]:
+        def returned(term: Term) -> list[Any]:
+            shop, group = self.shop, GroupView(self.shop, tool)
+            return [
+                term.rule.function(LotView(shop, tool, lot), group, shop.now, *term.values) for lot in lots
+            ]
 
-    def smoothed_release(self, lot: Lot) -> float:
-        released_before = lot.number - 1 - sum(each.count for each in self.fab.initial_wip)
-        return lot.release if lot.initial else released_before * (1 / self.analysis.rate)
-
-    def work(self, group: Group) -> float:
-        return sum(process_time(self.fab, lot.step, lot.wafers) for lot in group.queue)
-
-    def group_view(self, group: Group) -> Any:
-        return SimpleNamespace(
-            index=group.index,
-            tools=group.model.tools,
-            idle_tools=len(group.idle_tools()),
-            queue=len(group.queue),
-            run_target=group.model.run_target,
-            work=self.work(group),
-            load=self.analysis.loads[group.name],
+        return (
+            dict(zip(lots, rank_lots(tool.group.ranking, returned, len(lots)), strict=True)) if lots else {}
         )
 
 
-class _LotView:
-    """What a rule may read of a lot, each worked out when it is read."""
-
-    def __init__(self, dispatcher: Dispatcher, tool: Tool, lot: Lot) -> None:
-        fab, ahead = dispatcher.fab, lot.route[lot.position :]
-        following = dispatcher.groups[ahead[1].tool_group] if len(ahead) > 1 else None
-        self._lot = lot
-        self._fields: dict[str, Callable[[], object]] = {
-            "product": lambda: list(fab.products).index(lot.product),
-            "step": lambda: lot.position + 1,
-            "steps_left": lambda: len(ahead),
-            "process_time": lambda: process_time(fab, lot.step, lot.wafers),
-            "remaining_time": lambda: sum(
-                each.sampling * process_time(fab, each, lot.wafers) for each in ahead[::-1]
-            ),
-            "planned_age": lambda: dispatcher.planned_age(lot),
-            "smoothed_release": lambda: dispatcher.smoothed_release(lot),
-            "random": lambda: lot.chance(Draw.RANDOM_RULE),
-            "setup_time": lambda: tool.setup_time(lot.step),
-            "changeover_time": lambda: tool.changeover_time(lot.step),
-            "same_type": lambda: (
-                lot.step.setup == tool.setup if lot.step.setup else lot.job_type == tool.job_type
-            ),
-            "type_queue": lambda: sum(other.job_type == lot.job_type for other in tool.group.queue),
-            "next_queue": lambda: len(following.queue) if following else 0,
-            "next_work": lambda: dispatcher.work(following) / following.model.tools if following else 0.0,
-        }
-
-    def __getattr__(self, name: str) -> object:
-        return self._fields[name]() if name in self._fields else getattr(self._lot, name)
+def _in_order(ranks: dict[Lot, Ranked]) -> list[Lot]:
+    return sorted(ranks, key=lambda lot: (-lot.priority, ranks[lot].keys, lot.arrival, lot.number))
 
 
 def _excludes(lot: Lot, other: Lot) -> bool:

@@ -8,28 +8,29 @@ import numpy as np
 from fabgym.core.errors import InputError
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
-from fabgym.fab.engine.layout import prepared
-from fabgym.fab.engine.records import NONE, TRACE
-from fabgym.fab.policies.dispatch import Dispatch
+from fabgym.fab.engine.codes import NONE
+from fabgym.fab.engine.run_records import TRACE
+from fabgym.fab.layout.fab_layout import prepared
+from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.reference.floor import Floor
 from fabgym.fab.reference.things import Lot
 from fabgym.fab.runs.protocol import Protocol
 
 
 class PlainRun:
-    def __init__(self, protocol: Protocol, dispatch: Dispatch, seed: int) -> None:
+    def __init__(self, protocol: Protocol, policy: RankingPolicy, seed: int) -> None:
         if protocol.fab.release:
             raise InputError(f"engine: simpy has no release policy, such as {protocol.fab.release.policy}")
         if protocol.objective.name not in ("cycle_time", "wip", "throughput"):
             raise InputError(f"engine: simpy does not measure {protocol.objective.name}")
-        self._protocol, self._floor = protocol, Floor(protocol.fab, dispatch, seed, protocol.warmup)
+        self._protocol, self._floor = protocol, Floor(protocol.fab, policy, seed, protocol.warmup)
         started = time.perf_counter()
         self._flag = self._run()
         self._seconds = time.perf_counter() - started
 
     def _run(self) -> str | None:
         floor, horizon = self._floor, self._protocol.horizon
-        env, limit = floor.env, prepared(floor.fab)[1].settings.wip_limit
+        env, limit = floor.env, prepared(floor.fab).template.settings.wip_limit
         while floor.wip <= limit:
             if env.peek() > env.now and floor.dispatch():
                 continue
@@ -78,9 +79,11 @@ class PlainRun:
         arrivals = sum(lot.release >= start and not lot.initial for lot in lots)
         finished = sum(lot.finish <= end for lot in present)
         counted = arrivals if self._floor.fab.endless else max(arrivals, finished)
-        times = [lot.finish - lot.release for lot in present if lot.finish <= end and not lot.initial]
+        counts_ages = not (start or self._floor.fab.endless)
+        ages = sum(-lot.release for lot in lots if lot.initial and lot.release_known and counts_ages)
+        times = [lot.finish - lot.release for lot in present if lot.finish <= end and lot.release_known]
         return {
-            "cycle_time": wip_time / counted if counted else math.nan,
+            "cycle_time": (wip_time + ages) / counted if counted else math.nan,
             "cycle_time_std": float(np.std(times, ddof=1)) if len(times) > 1 else math.nan,
             "cycle_time_p95": float(np.quantile(times, 0.95)) if times else math.nan,
             "throughput": finished / (end - start) if end > start else math.nan,

@@ -9,10 +9,11 @@ import simpy
 
 from fabgym.core.maths.distributions import Distribution, sample
 from fabgym.core.streams import uniform
-from fabgym.fab.engine.records import DRAWS_PER_VISIT, Draw
+from fabgym.fab.engine.codes import DRAWS_PER_VISIT, FIRST_SETUP_DRAW, Draw
+from fabgym.fab.model.fields import mean_of
 from fabgym.fab.model.steps import Step
 from fabgym.fab.model.tools import Maintenance, ToolGroup
-from fabgym.fab.policies.dispatch import Terms
+from fabgym.fab.policies.ranking import Ranking
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
 
@@ -28,11 +29,14 @@ class Lot:
     release: float
     due: float = math.inf
     initial: bool = False
+    release_known: bool = True
+    listed: int = -1  # its place in the list
     position: int = 0  # in its route
     visits: int = 0  # to steps, skipped ones included
     arrival: float = 0.0
     finish: float = math.inf
     dedications: dict[int, "Tool"] = field(default_factory=dict)  # by step number
+    promises: set[int] = field(default_factory=set)  # the dedicated steps that it has not yet come past
     limit: tuple[int, float] = (0, math.inf)  # the step that it must start, and by when
     served: Any = None  # the event that it waits for
 
@@ -50,17 +54,26 @@ class Lot:
         factor, offset = self.step.scaling(self.wafers)
         return factor * self.time(self.step.time, Draw.PROCESS) + offset
 
+    def setup_time(self, time: float | Distribution) -> float:
+        return (
+            time if isinstance(time, int | float) else sample(time, self.key, FIRST_SETUP_DRAW - self.visits)
+        )
+
     @property
     def job_type(self) -> object:
-        shared = self.step.batch.family if self.step.batch else self.step.setup
-        return (bool(self.step.batch), shared) if shared else (id(self.route), self.position)
+        return self.job_type_at(0)
+
+    def job_type_at(self, steps_ahead: int) -> object:
+        step = self.route[self.position + steps_ahead]
+        shared = step.batch.family if step.batch else step.setup
+        return (bool(step.batch), shared) if shared else (id(self.route), self.position + steps_ahead)
 
 
 @dataclass(eq=False)
 class Plan:
     maintenance: Maintenance
     key: int
-    wafers_left: float  # for a plan by calendar, the time at which it is first due
+    left: float  # wafers or lots; for a plan by calendar, the time at which it is next due
     due: int = 0
     done: int = 0
 
@@ -79,7 +92,7 @@ class Tool:
     plans: list[Plan]
     changed: simpy.Event
     idle_since: float | None = 0.0
-    jobs: int = 0
+    jobs: list[Lot] = field(default_factory=list)  # the first lot of each
     accepting: bool = True
     down: bool = False
     failed: bool = False
@@ -97,16 +110,35 @@ class Tool:
         return self.deadlines[-1]
 
     def can_load_early(self, step: Step) -> bool:
-        free = self.jobs < 2 and not self.down and not any(plan.due for plan in self.plans)
-        return bool(step.cascade_interval and self.intake and self.setup == step.setup and free)
+        free = len(self.jobs) < 2 and not self.down and not any(plan.due for plan in self.plans)
+        fits = step.cascade_interval and not self.needs_setup(step) and not self.group.model.setups_overlap
+        return bool(fits and self.intake and free)
+
+    def speed(self, step: Step) -> float:
+        if not (step.tools or step.speeds):
+            return 1.0
+        return step.tool_speeds(self.group.model.tools)[self.group.tools.index(self)]
+
+    def needs_setup(self, step: Step) -> bool:
+        return step.setup is not None and (step.setup != self.setup or step.setup_always)
+
+    def setup_for(self, step: Step) -> float | Distribution:
+        if not (step.setup and self.needs_setup(step)):
+            return 0.0
+        listed = self.group.model.listed_setup_time(self.setup, step.setup)
+        return listed if step.setup_time is None else step.setup_time
 
     def setup_time(self, step: Step) -> float:
-        if step.setup in (None, self.setup) or step.setup_time is None:
-            return self.changeover_time(step)
-        return step.setup_time
+        return mean_of(self.setup_for(step))
 
     def changeover_time(self, step: Step) -> float:
-        return self.group.model.changeover_time(self.setup, step.setup) if step.setup else 0.0
+        needed = step.setup and self.needs_setup(step)
+        return mean_of(self.group.model.listed_setup_time(self.setup, step.setup or "")) if needed else 0.0
+
+    def change_setup(self, setup: str) -> None:
+        self.setup, self.run_left = setup, self.group.model.minimum_runs.get(setup, 0)
+        for plan in self.plans:
+            plan.left = plan.maintenance.maximum_run or plan.left
 
 
 @dataclass(eq=False)
@@ -114,11 +146,15 @@ class Group:
     index: int
     name: str
     model: ToolGroup
-    terms: Terms
+    ranking: Ranking
     tools: list[Tool] = field(default_factory=list)
     queue: list[Lot] = field(default_factory=list)
     busy_time: float = 0.0
     violations: int = 0
+    waiting: bool = False  # its rule has left its tools idle, and nothing has happened here since
+
+    def share_down(self) -> float:
+        return sum(tool.down for tool in self.tools) / self.model.tools
 
     def idle_tools(self) -> list[Tool]:
         """Longest idle first."""

@@ -1,7 +1,7 @@
-"""Driving the engine from Python: giving it its rules, and running it to the end."""
+"""Driving the engine from Python: seeing it through its pauses, and running it to the end."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,46 +11,24 @@ from fabgym.core.environment import Status
 from fabgym.core.errors import PolicyError
 from fabgym.core.tables import Table
 from fabgym.fab.engine import episode
-from fabgym.fab.engine.records import NONE, RULE, TERM, TRACE, Control
+from fabgym.fab.engine.codes import NONE, Need
+from fabgym.fab.engine.run_records import TRACE
 from fabgym.fab.engine.state import FabState
-from fabgym.fab.policies.dispatch import Terms
-from fabgym.fab.policies.rule import Rule
+from fabgym.fab.policies.ranked import RankingPolicy
+from fabgym.fab.runs.installing import install
+from fabgym.fab.runs.kpis import cost_by_formula
+from fabgym.fab.runs.protocol import Protocol
+from fabgym.fab.runs.stability import has_clearly_diverged
 
 _TRACE_ROWS = 20_000
 
 
-def install(
-    state: FabState,
-    terms: Mapping[str, Terms],
-    agents: Sequence[tuple[Terms, Sequence[str]]] = (),
-    choices: Sequence[Rule] = (),
-) -> None:
-    """Give each tool group, in order, its weighted rules.
-
-    An agent's `choices` of rule come first among the rules, and the terms that it sets, each set with its
-    tool groups, come first among the terms: an action refers to them by position.
-    """
-    rules = list(choices)
-    rows: list[tuple[int, float]] = []
-    spans: dict[str, tuple[int, int]] = {}
-    for shared, groups in (*agents, *((own, [name]) for name, own in terms.items())):
-        spans = dict.fromkeys(groups, (len(rows), len(shared))) | spans
-        rules += [rule for rule in dict.fromkeys(rule for rule, _ in shared) if rule not in rules]
-        rows += [(rules.index(rule), weight) for rule, weight in shared]
-    for rule in rules:
-        if rule.compiled is None:
-            raise PolicyError(f"rule {rule.name!r} is not compiled, so it can only be a whole fab's policy")
-    state.rule_objects = tuple(rules)
-    state.settings.needs_random = state.settings.control == Control.LOT or any(
-        r.reads("random") for r in rules
-    )
-    state.rules = np.array([rule.record for rule in rules], RULE)
-    state.terms = np.array(rows, TERM)
-    groups_table = state.groups
-    groups_table["first_term"], groups_table["terms"] = np.transpose([spans[name] for name in terms])
-    first_rules = state.terms["rule"][groups_table["first_term"]]
-    groups_table["settled"] = (groups_table["terms"] == 1) & state.rules["settled"][first_rules]
-    groups_table["ranks"] = groups_table["settled"] & ~state.rules["by_arrival"][first_rules]
+def state_for(protocol: Protocol, policy: RankingPolicy, tests_drift: bool = False) -> FabState:
+    """A run that `tests_drift` stops early if it clearly diverges."""
+    state = protocol.new_state(tests_drift)
+    install(state, [policy.rankings(protocol.fab)])
+    protocol.check_waiting(state.rankings["rule_waits"].any())
+    return state
 
 
 def explained(state: FabState, error: Exception) -> Exception:
@@ -58,17 +36,23 @@ def explained(state: FabState, error: Exception) -> Exception:
     clock = state.clock
     if clock.rule == NONE:
         return error
-    place = (
-        f"rule {state.rule_objects[clock.rule].name!r} failed on lot {clock.ruled_lot} at time {clock.now:g}"
-    )
+    rule, lot = state.callees[clock.rule], state.lots[clock.ruled_lot]
+    place = f"rule {rule.name!r} failed on lot {lot.number} at time {clock.now:g}"
     return PolicyError(f"{place}: {str(error) or type(error).__name__}")
 
 
-def resume(state: FabState) -> None:
-    if state.clock.free_lot == NONE:
+def resume(protocol: Protocol, state: FabState) -> None:
+    """Do what the engine paused for."""
+    clock, settings = state.clock, state.settings
+    if clock.free_lot == NONE:
         state.make_room()
-    if state.settings.tracing and state.clock.traced + state.settings.largest_batch > len(state.trace):
+    if clock.timers > settings.most_timers:
+        state.reserve_events(int(clock.timers))
+        settings.most_timers += clock.timers
+    if settings.tracing and clock.traced + settings.largest_batch > len(state.trace):
         state.grow("trace")
+    if clock.need == Need.FINAL_COST:
+        clock.cost, clock.cost_is_final, clock.need = cost_by_formula(protocol, state), True, Need.NOTHING
 
 
 def start_tracing(state: FabState) -> None:
@@ -82,13 +66,21 @@ def take_trace(state: FabState) -> Table:
     return rows
 
 
-def turns(state: FabState, seed: int) -> Iterator[float]:
-    """Run without an agent. Each time that the engine returns to Python, yield the seconds that it took."""
+def run(protocol: Protocol, state: FabState, seed: int) -> float:
+    """From time 0 to the end, without an agent. Gives the seconds that the engine took."""
     episode.start(state, seed)
+    return sum(run_in_slices(protocol, state))
+
+
+def run_in_slices(protocol: Protocol, state: FabState) -> Iterator[float]:
+    """Finish a run that has begun. Each time that the engine returns to Python, yield the seconds it took."""
     state_type: Any = type(state)
-    step = entry_point(episode.step, state_type)  # compiled outside the timing
+    step, tested = entry_point(episode.step, state_type), 0  # compiled outside the timing
     while state.turn.status in (Status.PAUSED, Status.DECIDING):
-        resume(state)
+        resume(protocol, state)
+        if state.clock.checkpoints > tested:
+            tested = state.clock.checkpoints
+            state.clock.unstable |= has_clearly_diverged(state)
         started = time.perf_counter()
         try:
             step(state)

@@ -7,39 +7,67 @@ import numpy as np
 
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
-from fabgym.fab.engine.records import HISTOGRAM_STEP, NONE, Outage
+from fabgym.fab.engine.codes import NONE, Outage
+from fabgym.fab.engine.lots import time_lot
+from fabgym.fab.engine.run_records import HISTOGRAM_STEP
 from fabgym.fab.engine.score import lots_counted
 from fabgym.fab.engine.state import FabState
+from fabgym.fab.layout.fab_layout import prepared
+from fabgym.fab.model.fab import Fab
+from fabgym.fab.runs.objectives import formula
 from fabgym.fab.runs.protocol import Protocol
+from fabgym.fab.runs.stability import instability, wip_path
 
-STILL_RISING = "WIP was still rising at the horizon: the fab may be unstable, or the run too short."
+_UNSOUND_COST = 1e6  # of a run that is unstable or has no value, where the objective is a formula
 
 
 def measure(protocol: Protocol, state: FabState, seconds: float = 0.0) -> Outcome:
-    fab, clock = protocol.fab, state.clock
-    window = clock.now - (protocol.warmup if clock.warm else 0.0)
-    lots, priorities = _LotKPIs(state, window), state.products["priority"]
-    metrics = lots.of(slice(None)) | _fab_kpis(state, window)
+    fab, lots, priorities = protocol.fab, _LotKPIs(protocol, state), state.products["priority"]
+    metrics = lots.of(slice(None)) | _fab_kpis(state, lots.window)
     breakdowns = {
         "products": {name: lots.of(slice(index, index + 1)) for index, name in enumerate(fab.products)},
-        "tool_groups": _group_kpis(list(fab.tool_groups), state, window),
+        "tool_groups": _group_kpis(fab, state, lots.window),
         "priorities": {str(level): lots.of(priorities == level) for level in np.unique(priorities)[::-1]},
     }
-    value, flag, notes = (
-        protocol.objective.sign * float(clock.cost),
-        None,
-        [STILL_RISING] * _is_rising(state, window),
-    )
-    if clock.unstable:
-        fullest = list(fab.tool_groups)[state.groups["queue"].argmax()]
-        where = (
-            "held back from release" if state.backlog.level > state.groups["queue"].max() else f"at {fullest}"
+    value, flag, notes = protocol.objective.sign * float(state.clock.cost), None, [protocol.too_short]
+    if state.settings.python_settles and state.clock.cost_is_final:
+        value = _formula_value(protocol, state)
+    if protocol.warmup and protocol.objective.name in ("throughput", "moves"):
+        notes.append(
+            "The score counts the warm-up's output too, so that holding lots back in it gains nothing."
         )
-        value, flag = math.nan, "unstable"
-        limit = state.settings.wip_limit
-        notes = [f"Unstable: stopped at time {clock.now:.6g} with WIP above {limit:,}, the most {where}."]
+    if cause := instability(state, list(fab.tool_groups)):
+        value, flag, notes = math.nan, "unstable", [cause]
     metrics.setdefault(protocol.objective.name, value)
-    return Outcome(value, flag, tuple(notes), metrics, breakdowns, int(clock.operations), seconds)
+    operations = int(state.clock.operations)
+    return Outcome(
+        value, flag, tuple(filter(None, notes)), metrics, breakdowns, operations, seconds, wip_path(state)
+    )
+
+
+def cost_by_formula(protocol: Protocol, state: FabState) -> float:
+    """It is always a number, and worst for a fab that became unstable soonest."""
+    settings, value = state.settings, _formula_value(protocol, state)
+    if state.clock.unstable or not math.isfinite(value):
+        return float(
+            _UNSOUND_COST * (2 - (state.clock.now - settings.start) / (settings.horizon - settings.start))
+        )
+    return protocol.objective.sign * value
+
+
+def _formula_value(protocol: Protocol, state: FabState) -> float:
+    """From KPIs in the forms that can't be gamed by leaving lots unfinished or by holding them back."""
+    lots, totals, whole_run = (
+        _LotKPIs(protocol, state, True),
+        state.totals,
+        state.clock.now - state.settings.start,
+    )
+    kpis = {"backlog": 0.0, "setup_time": 0.0} | lots.of(slice(None)) | _fab_kpis(state, lots.window)
+    kpis["throughput"] = _ratio(totals.earlier_finished + totals.finished, whole_run)
+    kpis["moves"] = _ratio((totals.earlier_moves + totals.moves) * lots.window, whole_run)
+    wanted, names = formula(protocol.objective.name), list(protocol.fab.products)
+    places = {name: names.index(name) for _, name in wanted.kpis() if name}
+    return wanted.value(kpis, {name: lots.of(slice(index, index + 1)) for name, index in places.items()})
 
 
 def _ratio(part: Any, whole: Any) -> float:
@@ -50,47 +78,65 @@ def _integrals(gauges: Any, now: float) -> Any:
     return np.maximum(gauges["area"] + gauges["level"] * now, 0.0)
 
 
-def _is_rising(state: FabState, window: float) -> bool:
-    """Whether WIP ended far above its mean, having kept a real share of the arrivals."""
-    wip, settings = state.wip.level, state.settings
-    gained = wip - state.totals.first_wip > 0.005 * state.totals.arrivals
-    high = (
-        wip > 1.3 * _ratio(_integrals(state.wip, state.clock.now), window)
-        and wip > 50 + 2 * settings.typical_wip
-    )
-    return bool(settings.endless and settings.warmup and gained and high)
-
-
 class _LotKPIs:
-    def __init__(self, state: FabState, window: float) -> None:
-        self._state, self._window = state, window
-        now, inside = state.clock.now, state.lots["at"] != NONE
-        product, due, release = (state.lots[name][inside] for name in ("product", "due", "release"))
-        late_for = np.maximum(now - np.maximum(due, np.maximum(release, now - window)), 0.0)
-        self._overdue, self._late_time = (
-            np.bincount(product, weights, len(state.products)) for weights in (due < now, late_for)
+    """With `count_starved`, a lot older than all finished ones of its product counts as finishing now."""
+
+    def __init__(self, protocol: Protocol, state: FabState, count_starved: bool = False) -> None:
+        settings, now, lots = state.settings, state.clock.now, state.lots[state.lots["step"] != NONE]
+        self._state, self.window = state, now - (settings.warmup if state.clock.warm else settings.start)
+        self._tallies, self._histograms = state.product_tallies, state.histograms
+        late_for = np.maximum(
+            now - np.maximum(lots["due"], np.maximum(lots["release"], now - self.window)), 0.0
         )
+        self._overdue, self._late_time = (
+            np.bincount(lots["product"], each, len(state.products)) for each in (lots["due"] < now, late_for)
+        )
+        analysis = prepared(protocol.fab).analysis
+        self._ages = np.array(list(protocol.initial_ages().values()))
+        self._raw_times, self._rates = (
+            np.array(list(each.values())) for each in (analysis.raw_process_times, analysis.rates)
+        )
+        if count_starved:
+            self._count_starved(lots[lots["release_known"]], now)
 
     def of(self, products: slice | Table) -> dict[str, float]:
-        state, window, tallies = self._state, self._window, self._state.product_tallies[products]
+        state, window, tallies = self._state, self.window, self._tallies[products]
         finished, timed = tallies["finished"].sum(), tallies["timed"].sum()
         lots = lots_counted(state.settings, tallies["arrivals"].sum(), finished)
         wip_time = _integrals(state.product_wip[products], state.clock.now).sum()
+        cycle_time = _ratio(
+            wip_time + self._ages[products].sum(), lots
+        )  # Little's law: an unfinished lot counts
         mean = _ratio(tallies["total"].sum(), timed)
         variance = _ratio(tallies["squares"].sum() - timed * mean**2, timed - 1) if timed > 1 else math.nan
+        rates, late_time = self._rates[products], self._late_time[products]
+        weighted = (tallies["tardiness"] + late_time) @ state.products["weight"][products]
         return {
-            "cycle_time": _ratio(wip_time, lots),  # Little's law, so that a lot that never finishes counts
+            "cycle_time": cycle_time,
             "cycle_time_std": 0.0 if variance < 1e-12 * mean**2 else math.sqrt(variance),
             "cycle_time_p95": self._percentile(products, 0.95) if timed else math.nan,
             "throughput": _ratio(finished, window),
             "on_time": _ratio(tallies["on_time"].sum(), finished + self._overdue[products].sum()),
-            "tardiness": _ratio(tallies["tardiness"].sum() + self._late_time[products].sum(), lots),
+            "tardiness": _ratio(tallies["tardiness"].sum() + late_time.sum(), lots),
             "wip": _ratio(wip_time, window),
             "finished_cycle_time": mean,
+            "weighted_tardiness": _ratio(weighted, lots),
+            "flow_factor": float(
+                cycle_time / np.average(self._raw_times[products], weights=rates if rates.any() else None)
+            ),
         }
 
+    def _count_starved(self, lots: Table, now: float) -> None:
+        ages = now - lots["release"]
+        starved = ages > self._tallies["most"][lots["product"]]
+        self._tallies, self._histograms = self._tallies.copy(), self._histograms.copy()
+        for product, age in zip(lots["product"][starved].tolist(), ages[starved].tolist(), strict=True):
+            time_lot(
+                self._tallies[product], self._histograms[product], self._state.settings.smallest_bin, age
+            )
+
     def _percentile(self, products: slice | Table, share: float) -> float:
-        tallies, counts = self._state.product_tallies[products], self._state.histograms[products].sum(axis=0)
+        tallies, counts = self._tallies[products], self._histograms[products].sum(axis=0)
         up_to = counts.cumsum()
         position = np.searchsorted(up_to, share * up_to[-1])
         within = 1 - (up_to[position] - share * up_to[-1]) / counts[position]
@@ -103,16 +149,20 @@ def _fab_kpis(state: FabState, window: float) -> dict[str, float]:
     kpis = {}
     if state.groups["setups"].any():
         kpis["setup_time"] = float(state.totals.setup_time)
-    if not state.groups["focus"].all():
+    if not state.groups["in_focus"].all():
         kpis["moves"] = float(state.totals.moves)
     if state.settings.gated:
         kpis["backlog"] = _ratio(_integrals(state.backlog, state.clock.now), window)
     if (state.steps["limit_step"] != NONE).any():
-        kpis["queue_time_violations"] = float(state.group_tallies["violations"].sum())
+        lots, tallies = state.lots[state.lots["step"] != NONE], state.group_tallies
+        overdue = ((lots["limit_step"] >= lots["step"]) & (lots["limit_until"] < state.clock.now)).sum()
+        violations = tallies["violations"].sum()
+        kpis["queue_time_violations"] = float(violations)
+        kpis["queue_time_violation_share"] = _ratio(violations + overdue, tallies["limits"].sum() + overdue)
     return kpis
 
 
-def _group_kpis(names: list[str], state: FabState, window: float) -> dict[str, dict[str, float]]:
+def _group_kpis(fab: Fab, state: FabState, window: float) -> dict[str, dict[str, float]]:
     now, tally = state.clock.now, state.group_tallies
     queued, busy, down = (_integrals(gauges, now) for gauges in (state.queued, state.busy, state.down))
     tool_time = state.groups["tools"] * window
@@ -128,5 +178,5 @@ def _group_kpis(names: list[str], state: FabState, window: float) -> dict[str, d
         **{count: (tally[count], 1) for count in ("moves", "jobs", "setups")},
     }
     rows = np.transpose([part / np.where(whole, whole, np.nan) for part, whole in ratios.values()]).tolist()
-    groups = zip(names, rows, state.groups["hold"], strict=True)
+    groups = zip(fab.tool_groups, rows, state.groups["hold"], strict=True)
     return {name: dict(zip(ratios, row, strict=True)) for name, row, is_hold in groups if not is_hold}

@@ -10,13 +10,15 @@ from fabgym.core.family import Family, TaskEntry
 from fabgym.core.neural import NeuralPolicy
 from fabgym.fab.instances.catalog import MODELS
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.policies.dispatch import Dispatch
+from fabgym.fab.policies.dispatch import OWN_RANKING, Dispatch
+from fabgym.fab.policies.index import IndexPolicy
 from fabgym.fab.policies.rule_table import RuleTable
 from fabgym.fab.policies.rules import RULES
 from fabgym.fab.readers import smt2020
 from fabgym.fab.readers.model_file import claims, read_model
-from fabgym.fab.runs.protocol import objective_for, usual_horizon, warn_of_overload
-from fabgym.fab.tasks.fab_task import OWN_RANKING, FabTask
+from fabgym.fab.runs.objectives import objective_for
+from fabgym.fab.runs.protocol import usual_horizon, warn_of_overload
+from fabgym.fab.tasks.fab_task import FabTask
 from fabgym.fab.tasks.lcd import LCD_TASKS
 
 SMT2020_VARIABLE = "FABGYM_SMT2020"
@@ -87,6 +89,6 @@ FAMILY = Family(
     },
     rules={OWN_RANKING: "The rules that the model gives its tool groups, or else FIFO"}
     | {name: rule.function.__doc__ or "" for name, rule in RULES.items()},
-    policies=(Dispatch, RuleTable, NeuralPolicy),
+    policies=(Dispatch, IndexPolicy, RuleTable, NeuralPolicy),
     claims=claims,
 )

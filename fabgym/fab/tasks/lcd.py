@@ -8,7 +8,7 @@ from fabgym.core.family import TaskEntry
 from fabgym.fab.env.lcd import FOCUS, WEIGHTS_EACH_SHIFT
 from fabgym.fab.instances.catalog import load_fab
 from fabgym.fab.instances.lcd_shop import PLANS
-from fabgym.fab.runs.protocol import objective_for
+from fabgym.fab.runs.objectives import objective_for
 from fabgym.fab.tasks.fab_task import FabTask
 
 _OBJECTIVES = {"setup": ("setup_time", "setup time"), "throughput": ("moves", "throughput")}

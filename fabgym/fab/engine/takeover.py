@@ -1,0 +1,39 @@
+"""Starting a run from a fab that is already under way, perhaps with another policy and protocol."""
+
+from fabgym.core.calendar import add, clear, take_all
+from fabgym.core.jit import kernel
+from fabgym.fab.engine.codes import NONE, Event
+from fabgym.fab.engine.queues import request_dispatch, use_ranking
+from fabgym.fab.engine.score import reset_statistics
+from fabgym.fab.engine.starting import schedule_protocol
+from fabgym.fab.engine.state import FabState, decode, forecast
+
+_OF_THE_RUN = sum(1 << each for each in (Event.HORIZON, Event.WARMUP, Event.PERIOD, Event.CHECKPOINT))
+
+
+@kernel
+def take_over(fab: FabState) -> None:
+    """The settings already hold the new run's times. The floor is as it was, but the old run is forgotten."""
+    clock, settings = fab.clock, fab.settings
+    clock.operations = clock.charged = clock.periods = clock.checkpoints = clock.traced = clock.steps = 0
+    clock.picked_rule = fab.question.candidates = 0
+    clock.picked_lot = clock.rule = fab.question.group = NONE
+    clock.warm, clock.unstable, clock.cost, clock.work_left = settings.warmup == clock.now, False, 0.0, 0.0
+    for each in fab.step_wip:
+        each.count = 0
+    for lot in fab.lots:
+        if lot.step != NONE:
+            fab.step_wip[lot.step].count += 1
+            clock.work_left += forecast(fab, lot, 0).remaining_time
+    reset_statistics(fab, False)
+    fab.totals.earlier_finished = fab.totals.earlier_moves = 0
+    fab.totals.earlier_wip_time = 0.0
+    events = take_all(fab)
+    clear(fab, clock.now, settings.horizon, Event.HORIZON.value)
+    for pending in events:
+        if not _OF_THE_RUN >> decode(pending.code)[0] & 1:
+            add(fab, pending.time, pending.code)
+    schedule_protocol(fab)
+    for group in fab.groups:
+        use_ranking(fab, group, 0)
+        request_dispatch(fab, group)

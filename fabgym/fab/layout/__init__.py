@@ -1,0 +1,1 @@
+"""Laying a model out in the engine's tables."""

@@ -1,0 +1,183 @@
+"""An index policy: signed weights on named features, as plain data."""
+
+import functools
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator
+
+from fabgym.core.jit import hot, kernel
+from fabgym.core.schema import Name, NonNegative, Number
+from fabgym.core.tables import Record
+from fabgym.fab.features.catalog import FEATURES, learnable
+from fabgym.fab.model.fab import Fab
+from fabgym.fab.model.selectors import GroupLabels
+from fabgym.fab.policies.dispatch import Dispatch, ranking_of
+from fabgym.fab.policies.parameters import RuleParameter
+from fabgym.fab.policies.ranked import RankingPolicy
+from fabgym.fab.policies.ranking import Ranking, Term
+from fabgym.fab.policies.rule import Rule, RuleRecord
+from fabgym.fab.policies.scorers import LARGEST_FEATURE, cached_scorer, index_scorer, wait
+
+_Weight = Annotated[Number, Field(ge=-1e100, le=1e100)]
+WAITS = ("batch_wait", "setup_wait")
+_Wait = Annotated[NonNegative, Field(le=1e15)]
+
+
+class IndexPolicy(RankingPolicy):
+    """The lot with the least index goes first. The index is the sum of `weights` times features.
+
+    Features are in the model's own units. `tool_groups` replaces some of the weights, by tool group, area,
+    "bottlenecks" or pattern. The rules in `first`, such as `"least-setup"`, rank ahead of the index.
+    Rather than start a batch that is not full, or a setup, a tool stays idle for up to `batch_wait` or
+    `setup_wait`; each is a time, or times by tool group. `print(policy)` shows it as a formula.
+    """
+
+    kind: Literal["index"] = "index"
+    weights: dict[Name, _Weight] = Field(default={})
+    tool_groups: dict[Name, dict[Name, _Weight]] = Field(default={})
+    first: Name | None = None
+    batch_wait: _Wait | dict[Name, _Wait] = 0.0
+    setup_wait: _Wait | dict[Name, _Wait] = 0.0
+
+    @field_validator("weights", "tool_groups")
+    @classmethod
+    def _check_features(cls, given: dict[str, Any]) -> dict[str, Any]:
+        for key, value in given.items():
+            for name in value if isinstance(value, dict) else [key]:
+                if learnable(name).owner != "lot":
+                    raise ValueError(f"{name} is the same for all lots of a queue, so it can't rank them")
+        return given
+
+    @field_validator("first")
+    @classmethod
+    def _check_rules(cls, first: str | None) -> str | None:
+        return Dispatch(first).rule if first else None
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """Those that have a weight anywhere, even one of 0."""
+        named = {name for weights in (self.weights, *self.tool_groups.values()) for name in weights}
+        return tuple(name for name in FEATURES if name in named)
+
+    def weights_at(self, group: GroupLabels) -> dict[str, float]:
+        own = self.tool_groups.get(group.closest(self.tool_groups) or "", {})
+        return dict.fromkeys(self.features, 0.0) | self.weights | own
+
+    def wait_at(self, name: str, group: GroupLabels) -> float:
+        times: float | dict[str, float] = getattr(self, name)
+        return times.get(group.closest(times) or "", 0.0) if isinstance(times, dict) else times
+
+    def with_values(self, **values: float | Mapping[str, float]) -> Self:
+        """The same with other weights or waits, each a number or a dictionary by tool group."""
+        weights, changes = dict(self.weights), {}
+        tool_groups = {selector: dict(own) for selector, own in self.tool_groups.items()}
+        for name, value in values.items():
+            if name in WAITS:
+                changes[name] = value
+            elif isinstance(value, Mapping):
+                for selector, weight in value.items():
+                    tool_groups.setdefault(selector, {})[name] = weight
+            else:
+                weights[name] = value
+        return self.replace(weights=weights, tool_groups=tool_groups, **changes)
+
+    def __str__(self) -> str:
+        lines = [f"Rank by {f'{self.first}, then by ' if self.first else ''}the least index."]
+        lines.append(f"index = {_formula(self.weights)}")
+        lines += [f"at {name}: {_formula(self.weights | own)}" for name, own in self.tool_groups.items()]
+        for times, purpose in ((self.batch_wait, "fill a batch"), (self.setup_wait, "spare a setup")):
+            places = times.items() if isinstance(times, dict) else [("", times)]
+            lines += [
+                f"{f'At {at}, wait' if at else 'Wait'} up to {time:.3g} to {purpose}."
+                for at, time in places
+                if time
+            ]
+        return "\n".join(lines)
+
+    def _ranking(self, group: GroupLabels, own_rule: str | None) -> Ranking:
+        keys = list(ranking_of(self.first, group, own_rule)) if self.first else []
+        if features := self.features:
+            keys.append((Term(index_rule(features), 1.0, tuple(self.weights_at(group).values())),))
+        waits = tuple(self.wait_at(name, group) for name in WAITS)
+        if any(waits):
+            keys.append((Term(WAITING, 1.0, waits),))
+        return tuple(keys) or ranking_of("fifo", group, None)
+
+    def _by_group(self) -> Iterable[object]:
+        return self.tool_groups, self.batch_wait, self.setup_wait
+
+
+def _formula(weights: Mapping[str, float]) -> str:
+    terms = (
+        f"{'-' if weight < 0 else '+'} {abs(weight):.3g} × {name}"
+        for name, weight in weights.items()
+        if weight
+    )
+    return " ".join(terms).removeprefix("+ ") or "0"
+
+
+def _named(names: Iterable[str]) -> tuple[RuleParameter, ...]:
+    return tuple(RuleParameter(name, 0.0, 0.0, 0.0) for name in names)
+
+
+class _IndexRule(Rule):
+    """Its name lists its features, and its parameters are their weights."""
+
+    record = RuleRecord(keys=1, waits=False)
+    settled = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return index_rule, (tuple(self.name.split()),)
+
+    @functools.cached_property
+    def features(self) -> frozenset[str]:
+        return frozenset(self.name.split())
+
+    @functools.cached_property
+    def _scorer(self) -> Any:
+        return kernel(index_scorer(self.name))
+
+
+@functools.cache
+def index_rule(features: tuple[str, ...]) -> Rule:
+    def index(lot: Any, group: Any, now: float, *weights: float) -> float:
+        total = 0.0
+        for name, weight in zip(features, weights, strict=True):
+            total += weight * min(max(getattr(lot, name), -LARGEST_FEATURE), LARGEST_FEATURE)
+        return total
+
+    return _IndexRule(" ".join(features), index, index, parameters=_named(features))
+
+
+@hot
+def _waiting(lot: Record, group: Record, now: float, for_batch: float, for_setup: float) -> Any:
+    return 0.0, wait(max(for_batch if lot.batch_fill < 1.0 else 0.0, for_setup * lot.needs_setup))
+
+
+class _WaitingRule(Rule):
+    record = RuleRecord(keys=1, waits=True)
+
+    def __reduce__(self) -> str:
+        return "WAITING"
+
+    @functools.cached_property
+    def _scorer(self) -> Any:
+        return cached_scorer(_waiting, 2)
+
+
+WAITING = _WaitingRule("waiting", _waiting, _waiting, parameters=_named(WAITS))
+
+
+_USUAL_FEATURES = (
+    *("waited", "process_time", "remaining_time", "lateness", "setup_time", "type_queue", "batch_fill"),
+    *("dedicated", "dedicates", "next_work", "work_ahead", "wip_ahead"),
+)
+
+
+def usual_index(fab: Fab) -> IndexPolicy:
+    """A start for tuning: FIFO behind the setup key, with a weight of 0 on a dozen features."""
+    has_setups = any(step.setup for step in fab.steps())
+    return IndexPolicy(
+        weights=dict.fromkeys(_USUAL_FEATURES, 0.0), first="least-setup" if has_setups else None
+    )

@@ -1,0 +1,85 @@
+"""A policy's parameters as a box of numbers, for a search or an agent to set."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+from fabgym.core.errors import InputError
+from fabgym.fab.features.catalog import FEATURES
+from fabgym.fab.layout.fab_layout import prepared
+from fabgym.fab.model.fab import Fab
+from fabgym.fab.model.selectors import GroupLabels
+from fabgym.fab.policies.dispatch import Dispatch
+from fabgym.fab.policies.index import WAITS, IndexPolicy
+from fabgym.fab.policies.parameters import Knob, RuleParameter, Scope, Value, knobs, values_at
+from fabgym.fab.policies.ranked import RankingPolicy
+from fabgym.fab.policies.rule import Rule
+
+
+class Tuning:
+    """Of a rule with ranges, or of an index policy. `by` overrides how finely each parameter is set."""
+
+    def __init__(
+        self, policy: Any, fab: Fab, tool_groups: Sequence[str] | None = None, by: Scope | None = None
+    ) -> None:
+        self.base: Rule | IndexPolicy = (
+            IndexPolicy.parse(policy, "tune") if isinstance(policy, dict) else policy
+        )
+        ready = prepared(fab)
+        queues = (name for name, group in fab.tool_groups.items() if not group.hold)
+        wanted = set(queues if tool_groups is None else tool_groups)
+        groups = [group for group in ready.labels if group.name in wanted]
+        if isinstance(self.base, IndexPolicy):
+            parameters, values = _index_parameters(self.base, ready.template.settings, groups)
+        elif isinstance(self.base, Rule) and self.base.compiled is not None:
+            parameters, values = list(self.base.parameters), dict(self.base.parameter_values)
+        else:
+            raise InputError(f"tune: should be a compiled rule or an IndexPolicy, not {policy!r:.60}")
+        parameters = [dataclasses.replace(each, by=by or each.by) for each in parameters]
+        self.knobs: list[Knob] = list(knobs(parameters, values, groups))
+        if not self.knobs:
+            raise InputError(
+                "tune: it has nothing to tune; give a rule's parameters `ranges`, or an index weights"
+            )
+
+    def policy(self, point: Sequence[float]) -> Rule | IndexPolicy:
+        return self.base.with_values(**values_at(self.knobs, point))
+
+
+def as_ranking_policy(policy: object) -> RankingPolicy | None:
+    """The policy in the form that runs inside the engine, if it has one."""
+    if isinstance(policy, Rule):
+        return None if policy.compiled is None else Dispatch(policy)
+    return policy if isinstance(policy, RankingPolicy) else None
+
+
+def _index_parameters(
+    policy: IndexPolicy, settings: Any, groups: Sequence[GroupLabels]
+) -> tuple[list[RuleParameter], dict[str, Value]]:
+    """A weight reaches as far, either way, as makes a typical value of its feature count for 1.
+
+    What the policy sets for some tool groups is tuned for each area, or for each group if it names any.
+    """
+    names = {group.name for group in groups} - {group.area for group in groups}
+    parameters: list[RuleParameter] = []
+    values: dict[str, Value] = {}
+    for name in policy.features:
+        values[name] = weights = {group.name: policy.weights_at(group)[name] for group in groups}
+        size, selectors = (
+            FEATURES[name].size,
+            {each for each, own in policy.tool_groups.items() if name in own},
+        )
+        reach = max(
+            1 / size.typical(settings) if size else 1.0, *(2 * abs(each) for each in weights.values())
+        )
+        parameters.append(RuleParameter(name, 0.0, -reach, reach, by=_scope(selectors, names)))
+    for name in WAITS:
+        given = getattr(policy, name)
+        values[name] = times = {group.name: policy.wait_at(name, group) for group in groups}
+        scope = _scope(set(given) if isinstance(given, dict) else set(), names)
+        parameters.append(RuleParameter(name, 0.0, 0.0, 4 * max(times.values()), by=scope))
+    return parameters, values
+
+
+def _scope(selectors: set[str], tool_groups: set[str]) -> Scope:
+    return "fab" if not selectors else "tool_group" if selectors & tool_groups else "area"

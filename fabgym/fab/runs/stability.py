@@ -1,0 +1,39 @@
+"""Whether a fab's run has reached a steady state, as far as the run can tell."""
+
+import numpy as np
+
+from fabgym.core.maths import drift
+from fabgym.fab.engine.state import FabState, integral
+
+
+def wip_path(state: FabState) -> tuple[float, ...]:
+    """The mean WIP in each part of the run that has passed, if the run is one that is tested for drift."""
+    clock, settings, parts = state.clock, state.settings, len(state.wip_times)
+    areas = state.wip_times[: clock.checkpoints].tolist()
+    if parts and clock.now == settings.horizon:
+        areas.append(state.totals.earlier_wip_time + integral(state.wip, clock.now))
+    return tuple((np.diff(areas, prepend=0.0) * parts / (settings.horizon - settings.start)).tolist())
+
+
+def has_clearly_diverged(state: FabState, parts: int | None = None) -> bool:
+    """By the end of so many parts of the run, or else by now."""
+    settings, path = state.settings, wip_path(state)[:parts]
+    time = (settings.horizon - settings.start) * len(path) / drift.PARTS
+    return time >= drift.SHORTEST_RUN * settings.typical_time and drift.is_clearly_diverging(path)
+
+
+def instability(state: FabState, tool_groups: list[str]) -> str | None:
+    """Why this run by itself shows the policy to be unstable, if it does."""
+    diverged = any(has_clearly_diverged(state, parts) for parts in range(16, drift.PARTS + 1, 16))
+    if not (diverged or state.clock.unstable):
+        return None
+    queues = state.groups["queue"]
+    where = (
+        "held back from release"
+        if state.backlog.level > queues.max()
+        else f"at {tool_groups[queues.argmax()]}"
+    )
+    now, wip, limit = state.clock.now, state.wip.level, state.settings.wip_limit
+    if wip > limit:
+        return f"Unstable: stopped at time {now:.6g} with WIP above {limit:,}, the most {where}."
+    return f"Unstable: WIP grew steadily, to {wip:,} at time {now:.6g}, the most {where}."
