@@ -6,6 +6,7 @@ from typing import Any
 
 from fabgym.core.family import find_model
 from fabgym.fab.instances import papers
+from fabgym.fab.instances.busy_foundry import busy_foundry
 from fabgym.fab.instances.foundry import foundry
 from fabgym.fab.instances.lcd_shop import LCD_MODELS
 from fabgym.fab.model.fab import Fab
@@ -18,6 +19,7 @@ _MAKERS: dict[str, Callable[[], Fab]] = {
     "fab2-priority": papers.fab2_priority,
     "minifab": papers.minifab,
     "foundry": foundry,
+    "foundry-busy": busy_foundry,
     **LCD_MODELS,
 }
 MODELS: dict[str, Callable[[], Fab]] = {name: functools.cache(make) for name, make in _MAKERS.items()}

@@ -4,14 +4,12 @@ import math
 import numbers
 from typing import Any
 
-import numpy as np
-
 from fabgym.core.errors import InputError
 from fabgym.core.maths.distributions import Exponential, Gamma, Lognormal, Triangular, Uniform
-from fabgym.core.streams import stream, uniform
+from fabgym.fab.instances.dice import Dice
 from fabgym.fab.model.analysis import analyse
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.lots import ListedRelease, Product, WipLot
+from fabgym.fab.model.lots import ListedRelease, Product
 from fabgym.fab.model.steps import Batch, QueueTimeLimit, Rework, Step
 from fabgym.fab.model.tools import Maintenance, ToolGroup
 
@@ -36,19 +34,7 @@ _AREAS = {
 _GASES = ("boron", "phosphorus", "arsenic")
 
 
-class _Dice:
-    """From our own streams, so that a seed gives the same fab under every version of numpy."""
-
-    def __init__(self, seed: int) -> None:
-        self._key, self._count = stream(seed, 0, 0), 0
-
-    def between(self, low: float, high: float) -> float:
-        self._count += 1
-        return round(low + (high - low) * uniform(self._key, self._count), 4)
-
-    def index(self, count: int) -> int:
-        return min(int(self.between(0, count)), count - 1)
-
+class _Dice(Dice):
     def step(self, area: str, low: float, high: float, **options: Any) -> Step:
         mean = self.between(low, high)
         time = Uniform(low=0.9 * mean, high=1.1 * mean)
@@ -169,10 +155,5 @@ def _loaded(fab: Fab, dice: _Dice) -> Fab:
     wip = []
     for name in _LAYERS:
         lots = round(1.25 * analysis.rates[name] * analysis.raw_process_times[name])
-        counts = np.bincount([dice.index(len(fab.route(name))) for _ in range(lots)])
-        wip += [
-            WipLot(product=name, step=index + 1, count=int(count))
-            for index, count in enumerate(counts)
-            if count
-        ]
+        wip += dice.spread(name, lots, len(fab.route(name)))
     return fab.replace(initial_wip=tuple(wip))
