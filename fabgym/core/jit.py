@@ -8,6 +8,7 @@ import numba
 from numba.extending import register_jitable
 
 from fabgym.core.compiler.cache import cache_for
+from fabgym.core.compiler.parts import PartCompiler
 
 __all__ = ["inner", "kernel"]
 
@@ -26,9 +27,9 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function into the kernels that call it. Called from Python, it runs as Python."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(pipeline_class=PartCompiler, **_OPTIONS)(function))
 
 
 def hot(function: F) -> F:
     """Like `inner`, but always copied into its caller: for the steps of an engine's innermost loop."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=True, pipeline_class=PartCompiler, **_OPTIONS)(function))

@@ -1,10 +1,11 @@
 import random
 
 import pytest
-from fab.small_fabs import exponential, listed, queue, step
+from fab.small_fabs import exponential, listed, queue, richer_fab, step
 
 import fabgym
-from fabgym.fab import Fab
+from fabgym.fab import Fab, IndexPolicy, Step
+from fabgym.fab.bounds.assumptions import ANY_FAB
 
 UNIFORM = {"distribution": "uniform", "low": 0, "high": 2}
 
@@ -118,3 +119,81 @@ def test_no_rule_beats_a_line(seed):
     for rule in ("fifo", "spt", "srpt"):
         score = fabgym.evaluate(task, rule)
         assert max(found.values()) <= score.mean + 2 * score.half_width
+
+
+def test_a_list_or_a_stream_that_changes_the_mix_switches_the_lines_off():
+    long = {"route": [step("a", 5)], "interarrival": exponential(10)}
+    short = {"route": [step("b", 0.5)]}
+    fab = Fab(tool_groups={"a": {}, "b": {}}, products={"long": long, "short": short}, horizon=20_000)
+    stream = short | {"interarrival": exponential(2), "release_count": 100_000}
+    assert lines(fab.replace(products={"long": long, "short": stream})) == {}
+    assert lines(fab.replace(releases=[{"product": "short", "time": 9_000, "count": 5_000}])) == {}
+    assert lines(fab.replace(releases=[{"product": "short", "time": 10}]))["raw process time"] == 5
+
+
+def test_a_field_that_no_proof_has_considered_switches_the_lines_off(monkeypatch):
+    fab = one_route([step("a", 1, name="etch")], {"a": {}})
+    assert lines(fab)
+    monkeypatch.setitem(ANY_FAB, Step, [name for name in ANY_FAB[Step] if name != "name"])
+    assert fabgym.load_task(fab).bounds().notes == (
+        "No reference line: its proof doesn't allow for Step.name.",
+    )
+
+
+@pytest.mark.parametrize(
+    "batch", [{"minimum": 3, "maximum": 3}, {"minimum": 60, "maximum": 80, "unit": "wafers"}]
+)
+def test_the_wait_for_a_first_batch_is_all_the_waiting_of_an_even_stream(batch):
+    fab = one_route([step("a", 1, batch=batch)], {"a": {}}, interarrival=4)
+    score, line = fabgym.evaluate(fab, horizon=12_000, replications=1), lines(fab)["wait for the first batch"]
+    assert score.mean == pytest.approx(1 + (0 + 4 + 8) / 3, rel=0.001)
+    assert line == pytest.approx(5 if batch["maximum"] == 3 else 1 + 4 * (2 * 0.24 + 1) / 2.24)
+    assert "wait for the first batch" not in lines(
+        one_route([step("a", 1, batch=batch | {"timeout": 1})], {"a": {}}, interarrival=4)
+    )
+
+
+@pytest.mark.parametrize("task", ["lcd-setup-1", "lcd-throughput-1"])
+def test_the_lcd_shop_has_a_line_that_its_best_rule_does_not_cross(task):
+    task = fabgym.load_task(task, replications=5)
+    [line], score = task.bounds().references, fabgym.evaluate(task, "mmq")
+    assert (
+        (0 < line.value < score.mean)
+        if line.kind == "lower"
+        else (score.mean < line.value < 1.3 * score.mean)
+    )
+
+
+def test_the_lines_of_a_short_run_are_met_where_nothing_can_go_wrong():
+    routes = {name: [step("m", 10, setup=name, setup_time=2)] for name in "xy"}
+    fab = listed({"m": {"tools": 2}}, routes, [("x", 0), ("y", 0)] * 20, horizon=95)
+    assert lines(fab, objective="setup_time") == {
+        "first setups": fabgym.evaluate(fab, "mmq", objective="setup_time").mean
+    }
+    assert lines(fab, objective="moves") == {"shortest work": 21}  # it reaches 18
+
+
+@pytest.mark.filterwarnings("ignore::fabgym.FabgymWarning")
+@pytest.mark.parametrize("seed", range(40))
+def test_no_policy_crosses_a_line_of_a_fab_with_every_mechanism(seed):
+    # Few lots come, so that they seldom queue and the lines are nearly tight.
+    fab, gaps = richer_fab(seed), 60 if seed % 3 else exponential(60)
+    stream = {"interarrival": gaps, "release_count": None, "lots_per_release": 1}
+    fab = fab.replace(
+        products={name: each.replace(**stream) for name, each in fab.products.items()}, horizon=12_000
+    )
+    if seed % 4 == 0:
+        products = {
+            name: {"route": each.route, "lot_sizes": each.sizes} for name, each in fab.products.items()
+        }
+        fab = fab.replace(products=products, releases=(), release={"policy": "conwip", "wip": 1 + seed // 4})
+    for objective in ("cycle_time", "throughput"):
+        task = fabgym.load_task(fab, objective=objective, replications=5)
+        line = task.bounds().target(task.objective.direction)
+        for policy in ("fifo", "least-setup+srpt", IndexPolicy(batch_wait=3, setup_wait=1)):
+            score = fabgym.evaluate(task, policy)
+            assert (
+                score.flag
+                or task.objective.sign * (score.mean - line.value)
+                > -2 * score.half_width - 0.005 * line.value
+            )

@@ -42,7 +42,10 @@ def test_the_return_is_the_objective(control, objective):
     env.action_space.seed(0)
     total = play(env, lambda observation, info: env.action_space.sample(), seed=1)
     sign = 1 if objective in ("on_time", "throughput", "moves") else -1
-    assert total == pytest.approx(sign * env.outcome().metrics[objective])
+    assert total == pytest.approx(sign * env.outcome().value)
+    # Output is scored from time 0, and measured from the warm-up.
+    tolerance = 0.06 if objective in ("throughput", "moves") else 1e-6
+    assert env.outcome().value == pytest.approx(env.outcome().metrics[objective], rel=tolerance)
 
 
 def test_an_episode_without_a_decision_still_pays_its_cost():

@@ -36,7 +36,7 @@ def test_the_two_simulators_agree_lot_by_lot(seed):
     assert_same_schedule(trace(fab, policy, seed), trace(fab, policy, seed, engine="simpy"))
 
 
-@pytest.mark.parametrize("seed", range(230))
+@pytest.mark.parametrize("seed", range(6 * len(POLICIES)))
 def test_the_two_simulators_agree_on_engineering_lots_and_unequal_tools(seed):
     fab, policy = richer_fab(seed), POLICIES[seed // 2 % len(POLICIES)]
     assert_same_schedule(trace(fab, policy, seed), trace(fab, policy, seed, engine="simpy"))

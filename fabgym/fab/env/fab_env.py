@@ -37,7 +37,7 @@ from fabgym.fab.runs.kpis import measure
 from fabgym.fab.runs.objectives import objective_for
 from fabgym.fab.runs.protocol import Protocol, episode_horizon, warn_of_overload
 from fabgym.fab.runs.schedule import write_schedule
-from fabgym.fab.runs.warm_states import start_from, warm_pool
+from fabgym.fab.runs.warm_states import charge_for_leftovers, start_from, warm_pool
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -137,7 +137,7 @@ class FabEnv(CompiledEnv[FabState]):
         self._labels = prepared(self.model).labels
         self._own_rules = [group.rule for group in self.model.tool_groups.values()]
         self._fields = Fields(look_up("field", name, FEATURES).name for name in _listed("fields", fields))
-        self.tool_groups = self._controlled(tool_groups)
+        self.tool_groups = controlled_groups(self.model, tool_groups)
         self.areas = observations.areas_by_load(self.model, self.tool_groups)
         state = self._new_state(start, episodes_in_a_row, max_steps, record)
         if control == "lot" or by_slots or control == "parameters":
@@ -203,17 +203,6 @@ class FabEnv(CompiledEnv[FabState]):
         self._take_turn(lambda state: start_from(self._protocol, state, source, future))
         return self._state.observation.copy(), self._full_info(False)
 
-    def _controlled(self, tool_groups: Sequence[str] | None) -> tuple[str, ...]:
-        if tool_groups is None:
-            return tuple(self.model.tool_groups)
-        selectors = _listed("tool_groups", tool_groups)
-        if not selectors:
-            raise InputError("tool_groups: the agent needs at least one")
-        try:  # in the order given, which is that of the weights
-            return tuple(dict.fromkeys(name for each in selectors for name in select(self._labels, [each])))
-        except InputError as error:
-            raise InputError(f"tool_groups: {error}") from None
-
     def _new_state(self, start: str, episodes_in_a_row: int, max_steps: int | None, record: bool) -> FabState:
         state, in_a_row = (
             self._protocol.new_state(tests_drift=True),
@@ -222,7 +211,8 @@ class FabEnv(CompiledEnv[FabState]):
         settings, self._starts = state.settings, None
         settings.starts_warm = look_up("start", start, {"model": False, "warm": True})
         if settings.starts_warm:
-            settings.leftover_factor, self._starts = warm_pool(self.model).flow_factor, WarmStarts(in_a_row)
+            self._starts = WarmStarts(in_a_row)
+            charge_for_leftovers(state, warm_pool(self.model))
         elif in_a_row > 1:
             raise InputError('episodes_in_a_row: needs start="warm"')
         settings.most_steps = 0 if max_steps is None else _whole("max_steps", max_steps, 1)
@@ -299,6 +289,21 @@ class FoundryEnv(FabEnv):
 
     def __init__(self, size: float = 1.0, model_seed: int = 0, **options: Any) -> None:
         super().__init__(foundry(size, model_seed), **options)
+
+
+def controlled_groups(fab: Fab, tool_groups: Any) -> tuple[str, ...]:
+    """In the order given, which is that of their weights."""
+    if tool_groups is None:
+        return tuple(fab.tool_groups)
+    selectors = _listed("tool_groups", tool_groups)
+    if not selectors:
+        raise InputError("tool_groups: the agent needs at least one")
+    try:
+        return tuple(
+            dict.fromkeys(name for each in selectors for name in select(prepared(fab).labels, [each]))
+        )
+    except InputError as error:
+        raise InputError(f"tool_groups: {error}") from None
 
 
 def _listed(option: str, names: Any) -> tuple[Any, ...]:

@@ -144,7 +144,8 @@ def index_rule(features: tuple[str, ...]) -> Rule:
     def index(lot: Any, group: Any, now: float, *weights: float) -> float:
         total = 0.0
         for name, weight in zip(features, weights, strict=True):
-            total += weight * min(max(getattr(lot, name), -LARGEST_FEATURE), LARGEST_FEATURE)
+            if weight:
+                total += weight * min(max(getattr(lot, name), -LARGEST_FEATURE), LARGEST_FEATURE)
         return total
 
     return _IndexRule(" ".join(features), index, index, parameters=_named(features))

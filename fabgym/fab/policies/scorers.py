@@ -9,6 +9,7 @@ from numba.core.errors import TypingError
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import overload
 
+from fabgym.core.compiler.parts import PartCompiler
 from fabgym.core.jit import hot, inner, kernel
 from fabgym.core.tables import Record, Table
 from fabgym.fab.engine.codes import Column
@@ -55,7 +56,7 @@ def _put(fab: FabState, column: int, place: int, returned: Any) -> None:
     raise NotImplementedError
 
 
-@overload(_put, strict=False, jit_options={"forceinline": True})  # type: ignore[untyped-decorator]
+@overload(_put, strict=False, jit_options={"forceinline": True, "pipeline_class": PartCompiler})  # type: ignore[untyped-decorator]
 def _put_by_type(fab: Any, column: Any, place: Any, returned: Any) -> Any:
     def put_key(fab: FabState, column: int, place: int, returned: Any) -> None:
         if math.isnan(returned):

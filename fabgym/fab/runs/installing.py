@@ -47,7 +47,7 @@ def install(
         state.groups[name] = state.rankings[name][: len(state.groups)]
     state.clock.picked_rule = 0
     reads_step_wip = any("wip_ahead" in callee.features for callee in tables.callees)
-    state.settings.tracks_steps = reads_step_wip or state.settings.leftover_factor > 0
+    state.settings.tracks_steps |= reads_step_wip
     return tables.installed
 
 

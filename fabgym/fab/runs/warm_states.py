@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from fabgym.fab.engine.takeover import take_over
 from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.policies.dispatch import Dispatch
+from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.runs import driver
 from fabgym.fab.runs.objectives import objective_for
 from fabgym.fab.runs.protocol import Protocol
@@ -23,7 +25,6 @@ from fabgym.fab.runs.protocol import Protocol
 POOL_SIZE = 16
 _WARMUP, _SPACING = 6.0, 0.5  # in raw process times
 _OF_THE_POLICY = ["controlled", "in_focus", "agent_may_wait", "area_slot"]
-_MOST_KEPT = 4
 
 
 class WarmPool(NamedTuple):
@@ -36,16 +37,16 @@ class WarmPool(NamedTuple):
         return self.states[substream(seed, 0) % len(self.states)]
 
 
-_kept: dict[str, WarmPool] = {}
+_kept: deque[tuple[Fab, WarmPool]] = deque(maxlen=4)
 
 
 def warm_pool(fab: Fab) -> WarmPool:
     """It is made once in a process, which takes a few seconds for a full-scale fab."""
-    if (checksum := fab.checksum()) not in _kept:
-        if len(_kept) == _MOST_KEPT:
-            del _kept[next(iter(_kept))]
-        _kept[checksum] = _make_pool(fab)
-    return _kept[checksum]
+    for kept, pool in _kept:
+        if kept is fab or (kept == fab and kept.checksum() == fab.checksum()):  # equality ignores order
+            return pool
+    _kept.appendleft((fab, _make_pool(fab)))
+    return _kept[0][1]
 
 
 def _make_pool(fab: Fab) -> WarmPool:
@@ -59,13 +60,30 @@ def _make_pool(fab: Fab) -> WarmPool:
     protocol = dataclasses.replace(protocol, horizon=_SPACING * unit)
     while len(states) < POOL_SIZE:
         if state.clock.unstable:
-            raise InputError(f"start: {fab.name} is unstable under its own rules, so it has no warm state")
+            raise InputError(
+                f"{fab.name} is unstable under its own rules, so it has no warm state to start in; give its"
+                " tool groups a `rule` that keeps it stable"
+            )
         start_from(protocol, state, state, None)
         sum(driver.run_in_slices(protocol, state))
         states.append(state.copy())
         areas.append(integral(state.wip, state.clock.now))
     wip = math.fsum(areas) / (POOL_SIZE * protocol.horizon)
     return WarmPool(tuple(states), wip / (analysis.rate * analysis.raw_process_time))
+
+
+def run_warm(protocol: Protocol, policy: RankingPolicy, seed: int) -> FabState:
+    """A whole run without an agent, from the warm state that this seed draws."""
+    pool, state = warm_pool(protocol.fab), driver.state_for(protocol, policy)
+    charge_for_leftovers(state, pool)
+    start_from(protocol, state, pool.draw(seed), seed)
+    sum(driver.run_in_slices(protocol, state))
+    return state
+
+
+def charge_for_leftovers(state: FabState, pool: WarmPool) -> None:
+    """Have the cost count the change in the work that lots have left, as the time that it usually takes."""
+    state.settings.leftover_factor, state.settings.tracks_steps = pool.flow_factor, True
 
 
 def start_from(protocol: Protocol, state: FabState, source: FabState, seed: int | None) -> None:

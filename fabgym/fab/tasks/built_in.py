@@ -19,6 +19,7 @@ from fabgym.fab.readers.model_file import claims, read_model
 from fabgym.fab.runs.objectives import objective_for
 from fabgym.fab.runs.protocol import usual_horizon, warn_of_overload
 from fabgym.fab.tasks.fab_task import FabTask
+from fabgym.fab.tasks.full_scale import FullScaleTask
 from fabgym.fab.tasks.lcd import LCD_TASKS
 
 SMT2020_VARIABLE = "FABGYM_SMT2020"
@@ -28,17 +29,13 @@ _SEARCH_RUNS = 180
 
 def task_for(fab: Fab, objective: str | None = None, **options: Any) -> FabTask:
     warn_of_overload(fab)
-    task = FabTask(
-        name=fab.name,
-        model=fab,
-        objective=objective_for(fab, objective),
-        horizon=usual_horizon(fab),
-        budget=0,
-        replications=10,
-    )
-    runs = _SEARCH_RUNS
+    terms: dict[str, Any] = {"name": fab.name, "model": fab, "horizon": usual_horizon(fab), "budget": 0}
+    terms["objective"] = objective_for(fab, objective)
+    task, runs = FabTask(**terms, replications=10), _SEARCH_RUNS
     if task.protocol.lot_steps > _LARGE:
-        runs, task = runs // 4, task.replace(replications=3, runs=3, quick_agents=tuple(task.rules())[:1])
+        own_rules_suit = any(group.rule for group in fab.tool_groups.values())  # FIFO may give no warm state
+        kind = FullScaleTask if fab.endless and task.protocol.warmup and own_rules_suit else FabTask
+        task, runs = kind(**terms, replications=3, runs=3, quick_agents=tuple(task.rules())[:1]), runs // 4
     task = task.replace(**options)
     return task.replace(budget=task.budget or runs * max(1, round(task.search_protocol.lot_steps)))
 
@@ -71,13 +68,23 @@ FAMILY = Family(
         "fab2": _built_in("fab2", "FAB2: 10 products on 13 tools", budget=20_000_000),
         "fab2-exponential": _built_in("fab2-exponential", "FAB2 with exponential times", budget=20_000_000),
         "fab2-priority": _built_in("fab2-priority", "FAB2 with two hot products", budget=20_000_000),
-        "minifab": _built_in("minifab", "Intel's Mini-Fab: batches, setups, maintenance", budget=10_000_000),
+        "minifab": _built_in(
+            "minifab",
+            "Intel's Mini-Fab: batches, setups, maintenance",
+            budget=10_000_000,
+            replications=50,
+            version=1,
+        ),
         "foundry": _built_in(
             "foundry",
             "Our generated full-scale fab, with every mechanism",
             budget=80_000_000,
             search_horizon=60 * 24.0,
             quick_agents=(OWN_RANKING, "cr"),
+            version=1,
+        ),
+        "foundry-busy": _built_in(
+            "foundry-busy", "Our generated full-scale fab, as congested as SMT2020", budget=500_000_000
         ),
         **{
             f"smt2020-{model.lower()}": TaskEntry(

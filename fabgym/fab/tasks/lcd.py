@@ -38,7 +38,8 @@ def _task(name: str, case: int, objective: str, budget: int) -> LcdTask:
         focus=FOCUS,
         env_options=WEIGHTS_EACH_SHIFT,
         budget=budget,
-        replications=10,
+        replications=400,  # so many that fitting weights to the public seeds gains next to nothing
+        version=1,
         quick_agents=("fifo", "mmq", "pfs", "plt", "td", "random-search", "tree-search"),
     )
 

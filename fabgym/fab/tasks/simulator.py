@@ -1,6 +1,7 @@
 """What an agent sees of a fab's task: its environment, and boxes of weights or parameters to search."""
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -9,42 +10,51 @@ from numpy.typing import NDArray
 
 from fabgym.core.agent import Parameter, Search, Simulator
 from fabgym.core.task import Policy, Task
+from fabgym.fab.engine.state import FabState
 from fabgym.fab.env.fab_env import FabEnv
+from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.tuning import Tuning, as_ranking_policy
 from fabgym.fab.policies.weights import dispatch_with, weighted_sums
 from fabgym.fab.runs import driver
 from fabgym.fab.runs.protocol import Protocol
+from fabgym.fab.runs.warm_states import run_warm
+
+_SHORTEST_WARM_RUN = 0.25
 
 
 class FabSimulator(Simulator):
+    """With `warm`, a search's runs start in warm states."""
+
     def __init__(
         self,
         task: Task,
         seed: int,
         make_env: Callable[..., FabEnv],
         searched: Protocol,
-        cost_of_lot_step: float,
+        cost_of_lot_step: float = 1.0,
+        warm: bool = False,
     ) -> None:
         super().__init__(task, seed, make_env, cost_of_lot_step)
-        self._searched = searched
-        self.search = _FabSearch(self, searched, cost_of_lot_step, None)
+        self._search = functools.partial(_FabSearch, self, searched, cost_of_lot_step, warm)
+        self.search = self._search(None)
 
     def tuning(self, policy: Any) -> Search:
-        return _FabSearch(self, self._searched, self._work_cost, policy)
+        return self._search(policy)
 
     def _play(self, env: FabEnv, policy: Policy, seed: int) -> tuple[float, float]:
         if (ranking := as_ranking_policy(policy)) is None:
             return super()._play(env, policy, seed)
-        state = driver.state_for(env._protocol, ranking)
-        driver.run(env._protocol, state, seed)
-        return -float(state.clock.cost), float(state.clock.operations)
+        clock = _run(env._protocol, ranking, seed, env._starts is not None).clock
+        return -float(clock.cost), float(clock.operations)
 
 
 class _FabSearch(Search):
     """Over the parameters of `tune`, or without that over the weights of the fab's weighted sums."""
 
-    def __init__(self, simulator: Simulator, protocol: Protocol, cost_of_lot_step: float, tune: Any) -> None:
-        fab, self._protocol = protocol.fab, protocol
+    def __init__(
+        self, simulator: Simulator, protocol: Protocol, cost_of_lot_step: float, warm: bool, tune: Any
+    ) -> None:
+        fab, self._protocol, self._warm = protocol.fab, protocol, warm
         self._tuning = None if tune is None else Tuning(tune, fab)
         self._sums = weighted_sums(fab, list(fab.tool_groups))
         if self._tuning:
@@ -54,21 +64,24 @@ class _FabSearch(Search):
                 Parameter(label, 0.0, 1.0, group=each.name) for each in self._sums for label in each.labels
             ]
         run_cost = round(protocol.lot_steps * cost_of_lot_step) or 1
-        super().__init__(simulator, tuple(parameters), run_cost, shortest=0.1 if protocol.warmup else 1.0)
+        shortest = _SHORTEST_WARM_RUN if warm else 0.1 if protocol.warmup else 1.0
+        super().__init__(simulator, tuple(parameters), run_cost, shortest)
 
     def _costs(self, points: NDArray[np.float64], seed: int, length: float) -> NDArray[np.float64]:
         full = self._protocol
         protocol = dataclasses.replace(full, horizon=length * full.horizon, warmup=length * full.warmup)
-        costs = []
-        for point in points:
-            policy = as_ranking_policy(self._policy(point))
-            assert policy
-            state = driver.state_for(protocol, policy)
-            driver.run(protocol, state, seed)
-            costs.append(state.clock.cost)
-        return np.array(costs)
+        policies = filter(None, (as_ranking_policy(self._policy(point)) for point in points))
+        return np.array([_run(protocol, policy, seed, self._warm).clock.cost for policy in policies])
 
     def _policy(self, point: NDArray[np.float64]) -> Policy:
         if self._tuning:
             return self._tuning.policy(point.tolist())
         return dispatch_with(self._protocol.fab, self._sums, point.tolist())
+
+
+def _run(protocol: Protocol, policy: RankingPolicy, seed: int, warm: bool) -> FabState:
+    if warm:
+        return run_warm(protocol, policy, seed)
+    state = driver.state_for(protocol, policy)
+    driver.run(protocol, state, seed)
+    return state
