@@ -7,7 +7,7 @@ import sys
 
 import optuna
 import pytest
-from cli.running import command
+from cli.running import fabgym as command
 from fab import small_fabs
 from fab.small_fabs import exponential, listed, step
 
