@@ -144,7 +144,6 @@ def test_lots_listed_one_by_one_are_grouped_into_streams(tmp_path):
         ("tool.txt.1l", "rank_FIFO||1", "rank_EDD||1", "FWLRANK = rank_HP;rank_RSETUP;rank_EDD"),
         ("route_1.txt", "IGNORE", "SCRAP", "route_1.txt: column SCRAP"),
         ("downcal.txt", "mttf_by_cal", "mttf_by_proc", "DOWNCALTYPE = mttf_by_proc"),
-        ("WIP.txt", "|25|", "|12|", "other than 25 PIECES"),
     ],
 )
 def test_what_is_not_modelled_is_named(tmp_path, name, old, new, named):
@@ -220,7 +219,7 @@ def test_the_testbed_reads_alike_in_both_forms_with_nothing_left_out(tmp_path):
 
 @needs_testbed
 def test_lvhm_has_the_papers_raw_process_times_and_runs():
-    task = fabgym.load_task("smt2020-lvhm", data=TESTBED, horizon=60, warmup=0, replications=1)
+    task = fabgym.load_task(TESTBED / "LVHM", horizon=60, warmup=0, replications=1)
     times = analyse(task.model).raw_process_times
     published = [23.76, 25.46, 27.18, 15.96, 10.99, 14.16, 16.85, 17.47, 18.27, 18.98]
     assert [times[f"Lot_{part}"] for part in range(1, 11)] == pytest.approx(published, rel=0.015)

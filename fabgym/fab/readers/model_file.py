@@ -1,4 +1,4 @@
-"""A fab from a path: a TOML file with the tables that it names, a workbook, or an SMT2020 folder."""
+"""A fab from a path: a TOML file with the tables that it names, a workbook, or a model of SMT2020."""
 
 import os
 from pathlib import Path
@@ -9,6 +9,7 @@ from fabgym.core.files.text import members, named_after, read_toml
 from fabgym.core.files.workbook import SUFFIXES, Workbook
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.readers.smt2020 import read_smt2020
+from fabgym.fab.readers.smt2020.workbook import is_testbed_workbook
 from fabgym.fab.readers.tables.book import find_sheets, read_settings
 from fabgym.fab.readers.tables.draft import Draft
 from fabgym.fab.readers.tables.layouts import SETTINGS, layouts
@@ -17,15 +18,17 @@ from fabgym.fab.readers.tables.origins import Origins
 
 def claims(path: Path) -> bool:
     """Whether a path that is no TOML file is a fab's. The reader explains why it can't read an .xls file."""
-    return path.is_dir() or path.suffix.lower() in (*SUFFIXES, ".xls")
+    return path.is_dir() or path.suffix.lower() in (*SUFFIXES, ".xls", ".zip")
 
 
 def read_model(path: str | os.PathLike[str]) -> Fab:
-    """The fab in a TOML file, a workbook or an SMT2020 folder."""
+    """The fab in a TOML file, a workbook, or a folder or zip archive of SMT2020."""
     path = Path(path)
-    if path.is_dir():
+    if path.is_dir() or path.suffix.lower() == ".zip":
         return read_smt2020(path)
     origins, book = Origins(path), Workbook(path) if claims(path) else None
+    if book and is_testbed_workbook(book):
+        return read_smt2020(path)
     sheets = find_sheets(book) if book else {}
     if book:
         document = read_settings(book, sheets[SETTINGS], origins) if SETTINGS in sheets else {}

@@ -1,11 +1,7 @@
 """The built-in fab tasks, and the task for any other fab."""
 
-import functools
-import os
-from pathlib import Path
 from typing import Any
 
-from fabgym.core.errors import InputError
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.neural import NeuralPolicy
 from fabgym.fab.instances.catalog import MODELS
@@ -14,14 +10,13 @@ from fabgym.fab.policies.dispatch import OWN_RANKING, Dispatch
 from fabgym.fab.policies.index import IndexPolicy
 from fabgym.fab.policies.rule_table import RuleTable
 from fabgym.fab.policies.rules import RULES
-from fabgym.fab.readers import smt2020
 from fabgym.fab.readers.model_file import claims, read_model
 from fabgym.fab.runs.objectives import objective_for
 from fabgym.fab.runs.protocol import usual_horizon, warn_of_overload
 from fabgym.fab.tasks.fab_task import FabTask
 from fabgym.fab.tasks.lcd import LCD_TASKS
+from fabgym.fab.tasks.smt2020 import smt2020_tasks
 
-SMT2020_VARIABLE = "FABGYM_SMT2020"
 _LARGE = 2_000_000  # lot-steps in a replication
 _SEARCH_RUNS = 180
 
@@ -47,18 +42,6 @@ def _built_in(name: str, description: str, **options: Any) -> TaskEntry:
     return TaskEntry(description, lambda: task_for(MODELS[name](), **options))
 
 
-def _smt2020_task(model: str, data: Path | None) -> FabTask:
-    name = f"smt2020-{model.lower()}"
-    folder = data or os.environ.get(SMT2020_VARIABLE)
-    if not folder:
-        raise InputError(
-            f"{name} needs the SMT2020 testbed, which fabgym may not ship. Download it from {smt2020.SOURCE},"
-            f" then give its folder with --data (data= in Python) or in {SMT2020_VARIABLE}."
-        )
-    fab = smt2020.read_smt2020(smt2020.find_model(Path(folder), model)).replace(name=name)
-    return task_for(fab, budget=100_000_000, search_horizon=90.0)
-
-
 FAMILY = Family(
     kind="fab",
     read=read_model,
@@ -79,12 +62,7 @@ FAMILY = Family(
             search_horizon=60 * 24.0,
             quick_agents=(OWN_RANKING, "cr"),
         ),
-        **{
-            f"smt2020-{model.lower()}": TaskEntry(
-                f"SMT2020, {kind}", functools.partial(_smt2020_task, model), needs_data=True
-            )
-            for model, kind in (("HVLM", "high volume and low mix"), ("LVHM", "low volume and high mix"))
-        },
+        **smt2020_tasks(task_for),
         **LCD_TASKS,
     },
     rules={OWN_RANKING: "The rules that the model gives its tool groups, or else FIFO"}

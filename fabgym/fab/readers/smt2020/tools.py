@@ -1,28 +1,34 @@
-"""The testbed's tool groups, with their rankings, setups and calendars."""
+"""The testbed's tool groups, with their rankings and setups."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from fabgym.core.errors import nearest
 from fabgym.core.files.sheets import Row
 from fabgym.fab.model.tools import ANY_SETUP
-from fabgym.fab.readers.smt2020.folder import Folder, amount, choice, days, distribution, fill_down, reference
+from fabgym.fab.readers.smt2020.calendars import attach_calendars
+from fabgym.fab.readers.smt2020.cells import amount, days, fill_down, reference, setup_time
+from fabgym.fab.readers.smt2020.routes import ACROSS_ROUTES
+from fabgym.fab.readers.smt2020.tables import Tables, table_of
 
+_HOT = 20  # the priority of hot lots
 _OPTIONAL = (
     "RULE FWLRANK WAKERESRANK BATCHCRITF BATCHPER LTIME LTUNITS ULTIME ULTUNITS"
     " STNCAP STNGRP STNFAMLOC SETUPGRP"
 )
+# The setup key has no effect in AutoSched's reports, except under the minimum-run rule.
 _RANKINGS = {
-    "rank_hp;rank_rsetup;rank_fifo": ("setup-fifo", "fifo"),  # with setups to rank by, and without
-    "rank_hp;rank_rsetup;rank_cr": ("setup-cr", "cr"),
+    "rank_hp;rank_rsetup;rank_fifo": ("fifo", "setup-fifo"),  # under rule_HotLotFIRST, and under rule_LSSU
+    "rank_hp;rank_rsetup;rank_cr": ("cr", "setup-cr"),
     "rank_hp;rank_fifo": ("fifo", "fifo"),
     "rank_hp;rank_cr": ("cr", "cr"),
 }
 
 
-def tool_rows(folder: Folder) -> dict[str, Row]:
+def tool_rows(tables: Tables) -> dict[str, Row]:
     """One row for each group. The official table continues a ranking on the rows below."""
-    name = "tool.txt.1l" if folder.has("tool.txt.1l") and not folder.has("tool.txt") else "tool.txt"
     groups: dict[str, Row] = {}
-    for group, row in fill_down(folder.rows(name, "STNFAM STNQTY", _OPTIONAL), "STNFAM"):
+    for group, row in fill_down(tables.rows("tool.txt", "STNFAM STNQTY", _OPTIONAL), "STNFAM"):
         if group not in groups:
             groups[group] = row
         elif row["STNQTY"]:
@@ -33,107 +39,90 @@ def tool_rows(folder: Folder) -> dict[str, Row]:
     return groups
 
 
-def is_hold(row: Row) -> bool:
-    return row["STNFAMLOC"].lower() == "delay"
-
-
 def tool_groups(
-    folder: Folder, rows: dict[str, Row], setups: dict[str, set[str]]
+    tables: Tables, rows: dict[str, Row], steps: Sequence[dict[str, Any]]
 ) -> dict[str, dict[str, Any]]:
-    """`setups` holds the setups that the routes ask of each group."""
-    times = folder.rows("setup.txt", "CURSETUP NEWSETUP STIME STUNITS", needed=False)
-    runs = fill_down(folder.rows("setupgrp.txt", "SETUPGRP SETUP MINRUN", needed=False), "SETUPGRP")
-    groups = {name: _group(folder, row, setups.get(name, set()), times, runs) for name, row in rows.items()}
-    _attach_calendars(folder, rows, groups)
+    """`steps` are those of all routes."""
+    groups = {name: _group(tables, row) for name, row in rows.items()}
+    setups: dict[str, set[str]] = {}
+    for step in (step for step in steps if "setup" in step and "hold" not in groups[step["tool_group"]]):
+        setups.setdefault(step["tool_group"], set()).add(step["setup"])
+        if step.get("cascade_interval"):
+            groups[step["tool_group"]]["setups_overlap"] = tables.setups_overlap
+    _add_setup_times(tables, groups, setups)
+    _add_minimum_runs(tables, rows, groups, setups)
+    attach_calendars(tables, rows, groups)
     return groups
 
 
-def _group(
-    folder: Folder, row: Row, setups: set[str], times: list[Row], runs: list[tuple[str, Row]]
-) -> dict[str, Any]:
-    group: dict[str, Any] = {"location": row["STNFAMLOC"] or "Fab"}
-    if is_hold(row):
+def _has_minimum_runs(row: Row) -> bool:
+    return row["RULE"].lower() == "rule_lssu"
+
+
+def _group(tables: Tables, row: Row) -> dict[str, Any]:
+    group: dict[str, Any] = {"location": row["STNFAMLOC"] or "Fab", "area": row["STNGRP"] or None}
+    if row["STNFAMLOC"].lower() == "delay":
         if amount(row, "LTIME", 0) or amount(row, "ULTIME", 0):
-            folder.leave_out(f"{row.path.name}: load and unload times at the hold {row['STNFAM']}")
+            tables.leave_out(f"{table_of(row)}: load and unload times at the hold {row['STNFAM']}")
         return group | {"hold": True}
-    folder.expect(row, "RULE", "rule_HotLotFIRST", "rule_LSSU")
-    folder.expect(row, "FWLRANK", *_RANKINGS)
-    folder.expect(row, "WAKERESRANK", "wake_LeastSetupTime")
-    folder.expect(row, "BATCHCRITF", "crit_sameroutestep")
-    folder.expect(row, "BATCHPER", "piece")
-    folder.expect(row, "PRERULERWL", "no")
+    tables.expect(row, "RULE", "rule_HotLotFIRST", "rule_LSSU")
+    tables.expect(row, "FWLRANK", *_RANKINGS)
+    tables.expect(row, "WAKERESRANK", "wake_LeastSetupTime")
+    tables.expect(row, "BATCHCRITF", "crit_sameroutestep", *ACROSS_ROUTES)
+    tables.expect(row, "BATCHPER", "piece")
+    tables.expect(row, "PRERULERWL", "no")
     if row.integer("STNCAP", 1) not in (1, 2):
-        folder.expect(row, "STNCAP")
-    table: dict[str, dict[str, float]] = {}
-    for change in times:
-        if change["NEWSETUP"] in setups and change["CURSETUP"] in (*setups, ""):
-            table.setdefault(change["CURSETUP"] or ANY_SETUP, {})[change["NEWSETUP"]] = days(
-                change, "STIME", "STUNITS"
-            )
-    if row["RULE"].lower() == "rule_lssu":
-        own = reference(row, "SETUPGRP", "setup group", dict(runs))
-        minimums = {run["SETUP"]: run.integer("MINRUN", 0) for key, run in runs if key == own}
-        group["minimum_runs"] = {setup: lots for setup, lots in minimums.items() if setup in setups and lots}
+        tables.expect(row, "STNCAP")
     return group | {
         "tools": row.integer("STNQTY"),
         "load_time": days(row, "LTIME", "LTUNITS", 0),
         "unload_time": days(row, "ULTIME", "ULTUNITS", 0),
-        "setup_times": table,
         "wake": "least-setup" if row["WAKERESRANK"].lower() == "wake_leastsetuptime" else "longest-idle",
-        "rule": _RANKINGS.get(row["FWLRANK"].lower(), ("fifo", "fifo"))[not table],
+        "rule": _RANKINGS.get(row["FWLRANK"].lower(), ("fifo", "fifo"))[_has_minimum_runs(row)],
         "maintenance": [],
     }
 
 
-def _attach_calendars(folder: Folder, rows: dict[str, Row], groups: dict[str, dict[str, Any]]) -> None:
-    down = folder.rows(
-        "downcal.txt",
-        "DOWNCALNAME MTTF MTTR",
-        "DOWNCALTYPE MTTFDIST MTTF2 MTTFUNITS MTTRDIST MTTR2 MTTRUNITS",
-        False,
-    )
-    upkeep = folder.rows(
-        "pmcal.txt", "PMCALNAME PMCALTYPE MTBPM MTTR", "MTBPMUNITS MTTRDIST MTTR2 MTTRUNITS", False
-    )
-    calendars = {
-        "down": {row["DOWNCALNAME"]: row for row in down},
-        "pm": {row["PMCALNAME"]: row for row in upkeep},
-    }
-    for link in folder.rows(
-        "attach.txt", "CALNAME CALTYPE RESTYPE RESNAME", "FOADIST FOA FOA2 FOAUNITS", False
-    ):
-        kind = choice(link, "CALTYPE", calendars)
-        calendar = calendars[kind][reference(link, "CALNAME", "calendar", calendars[kind])]
-        column = choice(link, "RESTYPE", ("stngrp", "stnfam")).upper()
-        resource = reference(link, "RESNAME", column, {row[column] for row in rows.values()})
-        for name in (name for name, row in rows.items() if row[column] == resource):
-            if is_hold(rows[name]) or (kind == "down" and "time_to_failure" in groups[name]):
-                folder.leave_out(f"attach.txt: {link['CALNAME']} on {name}")
-            elif kind == "down":
-                groups[name] |= _failures(folder, link, calendar)
-            else:
-                groups[name]["maintenance"].append(_maintenance(folder, link, calendar))
+def _add_setup_times(tables: Tables, groups: dict[str, dict[str, Any]], setups: dict[str, set[str]]) -> None:
+    for row in tables.rows("setup.txt", "CURSETUP NEWSETUP STIME STUNITS", "SDIST STIME2", needed=False):
+        current, new = row["CURSETUP"], row.text("NEWSETUP")
+        users = [name for name, own in setups.items() if new in own and current in (*own, "")]
+        if not users:
+            tables.unused(row, _why_unused(setups, *filter(None, (current, new))))
+        for name in users:
+            times = groups[name].setdefault("setup_times", {}).setdefault(current or ANY_SETUP, {})
+            if times.setdefault(new, setup_time(row)) != setup_time(row):
+                raise row.error("NEWSETUP", f"the change to {new} is listed twice, with different times")
 
 
-def _failures(folder: Folder, link: Row, calendar: Row) -> dict[str, Any]:
-    folder.expect(calendar, "DOWNCALTYPE", "mttf_by_cal")
-    up = distribution(calendar, "MTTFDIST", "MTTF", "MTTF2", "MTTFUNITS")
-    if link["FOA"] and distribution(link, "FOADIST", "FOA", "FOA2", "FOAUNITS") != up:
-        folder.leave_out(f"attach.txt: a first failure of {link['CALNAME']} that differs from the later ones")
-    return {
-        "time_to_failure": up,
-        "time_to_repair": distribution(calendar, "MTTRDIST", "MTTR", "MTTR2", "MTTRUNITS"),
-    }
+def _add_minimum_runs(
+    tables: Tables, rows: dict[str, Row], groups: dict[str, dict[str, Any]], setups: dict[str, set[str]]
+) -> None:
+    """A tool group that names no group of setups, as in the workbook, follows those of its own setups."""
+    runs = fill_down(tables.rows("setupgrp.txt", "SETUPGRP SETUP MINRUN", needed=False), "SETUPGRP")
+    followers = {name: row for name, row in rows.items() if _has_minimum_runs(row)}
+    for row in (row for row in followers.values() if row["SETUPGRP"]):
+        reference(row, "SETUPGRP", "setup group", dict(runs))
+    for key, run in runs:
+        setup, lots = run.text("SETUP"), run.integer("MINRUN", 0)
+        users = [
+            name
+            for name, row in followers.items()
+            if setup in setups.get(name, ()) and row["SETUPGRP"] in (key, "")
+        ]
+        if lots and not users:
+            needed = any(setup in own for own in setups.values())
+            tables.unused(
+                run, f"no rule_LSSU follows it for {setup}" if needed else _why_unused(setups, setup)
+            )
+        for name in users if lots else ():
+            groups[name].setdefault("minimum_runs", {})[setup] = lots
+            groups[name]["run_breaking_priority"] = _HOT
 
 
-def _maintenance(folder: Folder, link: Row, calendar: Row) -> dict[str, Any]:
-    folder.expect(link, "FOADIST", "constant")
-    plan = {"duration": distribution(calendar, "MTTRDIST", "MTTR", "MTTR2", "MTTRUNITS")}
-    if choice(calendar, "PMCALTYPE", ("mtbpm_by_cal", "mtbpm_by_pieces")) == "mtbpm_by_pieces":
-        folder.expect(link, "FOAUNITS", "pieces")
-        return plan | {
-            "every_wafers": amount(calendar, "MTBPM"),
-            "first": amount(link, "FOA") if link["FOA"] else None,
-        }
-    first = days(link, "FOA", "FOAUNITS") if link["FOA"] else None
-    return plan | {"every": days(calendar, "MTBPM", "MTBPMUNITS"), "first": first}
+def _why_unused(setups: dict[str, set[str]], *names: str) -> str:
+    known = sorted(set().union(*setups.values()))
+    for name in (name for name in names if name not in known):
+        meant = nearest(name, known)
+        return f"no step has the setup {name}" + (f" (did you mean {meant}?)" if meant else "")
+    return f"no tool group has both {' and '.join(names)}"

@@ -1,0 +1,46 @@
+"""The tasks on the SMT2020 testbed."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fabgym.core.family import TaskEntry
+from fabgym.fab.policies.dispatch import OWN_RANKING
+from fabgym.fab.readers.smt2020 import smt2020_model
+from fabgym.fab.tasks.fab_task import FabTask
+
+_SHARED_OPTIONS: dict[str, Any] = {"version": 1, "budget": 100_000_000, "search_horizon": 90.0}
+_KINDS = {
+    "smt2020-hvlm": "high volume and low mix",
+    "smt2020-lvhm": "low volume and high mix",
+    "smt2020-hvlm-e": "high volume and low mix, with our stand-in for its engineering lots",
+    "smt2020-lvhm-e": "low volume and high mix, with our stand-in for its engineering lots",
+}
+_LONGEST_CYCLE_TIME = 38.0  # days: a little above that under the testbed's own ranking
+
+
+def violations_within(cycle_time: float) -> str:
+    """The share of queue-time limits that are broken, plus 0.1 for each 1% by which lots take longer."""
+    return f"queue_time_violation_share + 10 * max(0, cycle_time / {cycle_time:g} - 1)"
+
+
+def smt2020_tasks(task_for: Callable[..., FabTask]) -> dict[str, TaskEntry]:
+    """`task_for` makes the task of any fab, given its options."""
+
+    def make(model: str, data: Path | None, **options: Any) -> FabTask:
+        return task_for(smt2020_model(model, data), **(_SHARED_OPTIONS | options))
+
+    tasks = {
+        name: TaskEntry(f"SMT2020, {kind}", functools.partial(make, name), needs_data=True)
+        for name, kind in _KINDS.items()
+    }
+    name, objective = "smt2020-lvhm-queue-time", violations_within(_LONGEST_CYCLE_TIME)
+    tasks[name] = TaskEntry(
+        "SMT2020 LVHM: the fewest broken queue-time limits, without slowing the fab",
+        functools.partial(
+            make, "smt2020-lvhm", name=name, objective=objective, quick_agents=(OWN_RANKING, "qtcr")
+        ),
+        needs_data=True,
+    )
+    return tasks
