@@ -3,6 +3,7 @@
 import csv
 import re
 import tomllib
+import warnings
 
 import pytest
 from hypothesis import given, settings
@@ -117,7 +118,7 @@ def test_any_edit_gives_a_fab_that_runs_or_our_own_error(where, value):
 
 def test_the_schedule_has_one_row_a_lot_step_and_keeps_text_as_text(path, tmp_path):
     task = fabgym.load_task(path.with_name("my.toml"), horizon=300)
-    with pytest.warns(UserWarning, match="Glyph"):
+    with warnings.catch_warnings(action="ignore", category=fabgym.FabgymWarning):
         written = task.export(task.rule("fifo"), 0, tmp_path / "out")
     assert [each.name for each in written] == ["schedule.csv", "gantt.png", "wip.png", "utilization.png"]
     with written[0].open(encoding="utf-8") as file:

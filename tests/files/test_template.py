@@ -58,6 +58,7 @@ EVERYTHING = {
             "rule": "cr",
             "weighted_rules": ["fifo", "cr"],
             "run_target": 4,
+            "run_breaking_priority": 1,
             "off_shifts": [{"duration": 60, "every": 480, "start": 420}],
         },
         "furnace": {},
@@ -91,6 +92,7 @@ EVERYTHING = {
             "release_count": 9,
             "due_allowance": 700,
             "share": 2,
+            "weight": 1.5,
         },
         "b, c": {
             "lot_sizes": [5, 25],
