@@ -53,7 +53,9 @@ def main() -> None:
         rows.append([-mean_return(task, rule), *(search_cost(task, rule, length) for length in lengths)])
         print(f"| `{rule}` | {score} |", " | ".join(f"{value:.2f}" for value in rows[-1]), "|", flush=True)
     correlations = (spearmanr(scores, column).statistic for column in np.transpose(rows))
-    print("| Spearman's correlation with the score | |", " | ".join(f"{each:.2f}" for each in correlations), "|")
+    print(
+        "| Spearman's correlation with the score | |", " | ".join(f"{each:.2f}" for each in correlations), "|"
+    )
 
 
 if __name__ == "__main__":

@@ -12,7 +12,10 @@ LOTS = 20_000  # in a replication
 
 def queue(load: float) -> Fab:
     route = [Step(tool_group="tool", time=Exponential(mean=load))]
-    return Fab(tool_groups={"tool": ToolGroup()}, products={"lot": Product(route=route, interarrival=Exponential(mean=1))})
+    return Fab(
+        tool_groups={"tool": ToolGroup()},
+        products={"lot": Product(route=route, interarrival=Exponential(mean=1))},
+    )
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """The three kinds of control, long queues, and snapshots."""
 
 import copy
+import math
 import pickle
 
 import gymnasium as gym
@@ -10,6 +11,7 @@ from fab.small_fabs import exponential, listed, queue, random_fab, step
 
 import fabgym
 from fabgym.core.environment import play
+from fabgym.core.maths import drift
 from fabgym.fab import RULES, Dispatch, Fab, FabEnv
 
 
@@ -22,13 +24,15 @@ def plain(policy):
     "policy", [*map(Dispatch, RULES), Dispatch({"spt": 1, "cr": 2, "plt": 0.5}, tool_groups={"MG9": "edd"})]
 )
 def test_a_rule_scores_the_same_in_the_engine_and_in_the_environment(policy):
-    task = fabgym.load_task("fab2-priority", horizon=120, replications=1, env_options={"slots": 3})
+    options = {"slots": 3, "fields": ["queue_time_left", "queue_time_work"]}
+    task = fabgym.load_task("fab2-priority", horizon=120, replications=1, env_options=options)
     assert fabgym.evaluate(task, plain(policy)).mean == pytest.approx(fabgym.evaluate(task, policy).mean)
 
 
 @pytest.mark.filterwarnings("ignore::fabgym.FabgymWarning")
 @pytest.mark.parametrize("seed", range(20))
-def test_slot_0_is_fifo_with_every_mechanism(seed):
+def test_slot_0_is_fifo_with_every_mechanism(seed, monkeypatch):
+    monkeypatch.setattr(drift, "SHORTEST_RUN", math.inf)  # so that an overloaded fab has a score too
     task = fabgym.load_task(random_fab(seed), replications=1, env_options={"waiting": True, "slots": 2})
     assert fabgym.evaluate(task, lambda observation, info: 0).mean == fabgym.evaluate(task, "fifo").mean
 
@@ -38,14 +42,14 @@ def test_slot_0_is_fifo_with_every_mechanism(seed):
     "objective", ["cycle_time", "wip", "tardiness", "on_time", "throughput", "setup_time", "moves"]
 )
 def test_the_return_is_the_objective(control, objective):
-    env = FabEnv("minifab", control=control, objective=objective, horizon=20_000, warmup=3000, focus="litho")
+    warmup = 0 if objective in ("throughput", "moves") else 3000  # their objectives count from time 0
+    env = FabEnv(
+        "minifab", control=control, objective=objective, horizon=20_000, warmup=warmup, focus="litho"
+    )
     env.action_space.seed(0)
     total = play(env, lambda observation, info: env.action_space.sample(), seed=1)
     sign = 1 if objective in ("on_time", "throughput", "moves") else -1
-    assert total == pytest.approx(sign * env.outcome().value)
-    # Output is scored from time 0, and measured from the warm-up.
-    tolerance = 0.06 if objective in ("throughput", "moves") else 1e-6
-    assert env.outcome().value == pytest.approx(env.outcome().metrics[objective], rel=tolerance)
+    assert total == pytest.approx(sign * env.outcome().metrics[objective])
 
 
 def test_an_episode_without_a_decision_still_pays_its_cost():
@@ -73,6 +77,12 @@ def test_any_lot_of_a_long_queue_can_be_picked(wanted):
         *_, info = env.step(info["decision"].action_for(wanted))
     assert shown == set(range(100))
     assert env.schedule()["lot"].tolist() == [wanted + 1]
+
+
+def test_a_long_queue_may_be_cut_down_to_the_oldest_lot_of_each_step():
+    fab = listed({"m": {}}, {name: [step("m", 1)] for name in "abcd"}, [(name, 0) for name in "aababcd"])
+    _, info = FabEnv(fab, slots=3, long_queues="one-of-each-step").reset(seed=0)
+    assert info["decision"].queue.number.tolist() == [1, 3, 6]
 
 
 def test_a_masked_action_picks_the_first_lot_unless_strict():

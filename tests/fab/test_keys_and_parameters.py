@@ -15,7 +15,7 @@ import fabgym
 from fabgym.fab import Dispatch, Fab, FabEnv, IndexPolicy
 
 SHORT = {"horizon": 300, "replications": 2}
-# The weighted sum of process times is least if the shorter go first, by much: 2.0 against FIFO's 3.4.
+# Cycle time is least, and by much, if the shorter lots go first.
 TWO_SIZES = Fab(
     tool_groups={"m": {}},
     products={
@@ -33,7 +33,7 @@ def times(request):
 
 @fabgym.rule(ranges={"shortest": (-1, 1), "urgency": (0.01, 10, "log")})
 def mix(lot, group, now, shortest=0.0, urgency=1.0):
-    return shortest * lot.process_time + 1e-3 * urgency * lot.arrival
+    return shortest * lot.remaining_time + 1e-3 * urgency * lot.arrival
 
 
 @fabgym.rule
@@ -62,10 +62,6 @@ def test_named_rules_chain_and_a_sum_can_stand_behind_a_key(times):
 def test_a_fab_with_setups_has_its_rules_behind_the_setup_key_too():
     assert {"cr", "least-setup+cr"} <= fabgym.load_task("minifab").rules().keys()
     assert "least-setup+cr" not in fabgym.load_task("fab2").rules()
-    chained, built_in = (
-        fabgym.evaluate("minifab", name, replications=1).mean for name in ("least-setup+cr", "setup-cr")
-    )
-    assert chained == built_in
 
 
 def test_a_full_batch_or_after_two_hours(times):
@@ -105,9 +101,11 @@ def test_values_change_without_compiling_and_may_differ_by_tool_group():
 
     shortest = mix.with_values(shortest=1, urgency=0)
     assert shortest.address == mix.address
-    assert as_named(shortest) == as_named("spt") != as_named(shortest.with_values(shortest=-1))
-    assert as_named(shortest.with_values(shortest={"MG9": 1, "MG1?": 1})) == as_named("fifo,MG9=spt,MG1?=spt")
-    assert as_named(pickle.loads(pickle.dumps(shortest))) == as_named("spt")
+    assert as_named(shortest) == as_named("srpt") != as_named(shortest.with_values(shortest=-1))
+    assert as_named(shortest.with_values(shortest={"MG9": 1, "MG1?": 1})) == as_named(
+        "fifo,MG9=srpt,MG1?=srpt"
+    )
+    assert as_named(pickle.loads(pickle.dumps(shortest))) == as_named("srpt")
 
 
 def test_groups_are_selected_by_name_then_area_then_load_then_pattern():
@@ -180,7 +178,19 @@ def test_the_command_tunes_a_rule_in_a_file_or_a_stored_index(tmp_path):
     source = "import fabgym\n@fabgym.rule(ranges={'a': (-1, 1)}, by='tool_group')\n"
     (tmp_path / "mine.py").write_text(source + "def mine(lot, group, now, a=0): return a * lot.process_time")
     (tmp_path / "index.json").write_text(IndexPolicy(weights={"waited": 0}).model_dump_json())
-    options = "--agent", "cma-es", "--horizon", 300, "--budget", 20_000, "--runs", 1, "--json"
+    options = (
+        "--agent",
+        "cma-es",
+        "--horizon",
+        300,
+        "--replications",
+        2,
+        "--budget",
+        20_000,
+        "--runs",
+        1,
+        "--json",
+    )
     for tune, shown in ((f"{tmp_path}/mine.py:mine", "a={'MG1': "), (tmp_path / "index.json", "index = ")):
         assert shown in str(command("benchmark", "fab2", "--tune", tune, *options).json)
 

@@ -33,7 +33,7 @@ def test_a_plain_policy_gets_the_same_verdict():
 
 @pytest.mark.parametrize(("rule", "flag"), [("winq", "unstable"), ("pfs", None), ("fifo", None)])
 def test_minifab(rule, flag):
-    assert fabgym.evaluate("minifab", rule).flag == flag
+    assert fabgym.evaluate("minifab", rule, replications=10).flag == flag
 
 
 def test_a_random_walk_is_seldom_taken_for_drift_and_a_settling_fab_never():

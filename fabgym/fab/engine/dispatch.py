@@ -9,6 +9,7 @@ from fabgym.fab.engine.eligibility import can_start, first_able_tool, gather_par
 from fabgym.fab.engine.jobs import start_job
 from fabgym.fab.engine.queues import request_dispatch
 from fabgym.fab.engine.ranking import ranks_before, score
+from fabgym.fab.engine.rounds import keep_oldest_of_each_step
 from fabgym.fab.engine.setups import setup_time
 from fabgym.fab.engine.state import FabState, batch_units, key_cell, set_timer
 from fabgym.fab.engine.tools import can_load_early
@@ -106,6 +107,8 @@ def _ask_agent(fab: FabState, group: Record, tool: int, count: int) -> bool:
     may_wait = group.agent_may_wait and not fab.clock.minimums_lifted and until > fab.clock.now
     if count == 1 and not may_wait:
         return False
+    if fab.settings.one_round and count > fab.settings.slots:
+        count = keep_oldest_of_each_step(fab, count)
     question = fab.question
     question.group, question.candidates, question.wait_until = group.index, count, until if may_wait else NONE
     fab.clock.tool = tool

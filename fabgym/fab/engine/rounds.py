@@ -22,6 +22,19 @@ def seen_after_round(fab: FabState) -> int:
 
 
 @inner
+def keep_oldest_of_each_step(fab: FabState, count: int) -> int:
+    """In place of rounds: cut the candidates down to the slots, and give their new number."""
+    kept = 0
+    for place in range(count):
+        lot, is_new = fab.candidates[place], kept < fab.settings.slots
+        for other in range(kept):
+            is_new &= fab.lots[fab.candidates[other]].step != fab.lots[lot].step
+        if is_new:
+            fab.candidates[kept], kept = lot, kept + 1
+    return kept
+
+
+@inner
 def offer_actions(fab: FabState) -> None:
     """Fill in the mask. The wait, which is the last action, is offered in the last round."""
     question, slots = fab.question, fab.settings.slots

@@ -21,6 +21,7 @@ SETTINGS = record(
     tracing=bool,
     tracks_steps=bool,  # whether `step_wip` and `work_left` are kept
     shares_queue=bool,
+    one_round=bool,  # whether a queue longer than the slots is cut down to them
     starts_warm=bool,
     python_settles=bool,  # whether the objective is more than the engine's goals
     observer=int,  # rows of the addresses, or NONE

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fabgym.core.environment import CompiledEnv, Snapshot
-from fabgym.core.errors import InputError, look_up, unknown
+from fabgym.core.errors import InputError, look_up, printable, unknown
 from fabgym.core.tables import Table
 from fabgym.core.task import Outcome
 from fabgym.fab.engine import episode
@@ -45,9 +45,10 @@ if TYPE_CHECKING:
 # The arguments that a policy may carry as its `env_options`. The others belong to the task.
 CONTROL_OPTIONS = (
     *("control", "tool_groups", "others", "rules", "tune", "period", "slots", "waiting", "max_wait"),
-    *("observation", "features", "fields"),
+    *("long_queues", "observation", "features", "fields"),
 )
 _CONTROLS = ("lot", "rule", "weights", "parameters")
+_IN_ONE_ROUND = {"rounds": False, "one-of-each-step": True}
 _NO_GROUP = GroupLabels("", "", False)
 
 
@@ -58,7 +59,8 @@ class FabEnv(CompiledEnv[FabState]):
     - `control="lot"`: the slot of the lot to start on a free tool, or last, to wait. The lots of the
       highest waiting priority are shown, oldest first, and a forced decision is skipped. A queue longer
       than the slots is shown in rounds: the pick of one round takes slot 0 of the next, and the last pick
-      starts. A masked action picks slot 0.
+      starts; or, with `long_queues="one-of-each-step"`, only the oldest lot of each step is shown, as far as
+      the slots reach. A masked action picks slot 0.
     - `control="rule"`: which of `rules` to use for the next period.
     - `control="weights"`: a number a in [-1, 1] for each of `weight_names`, whose weight is (a + 1) / 2.
     - `control="parameters"`: for the next period, a number in [-1, 1] for each parameter of `tune` in each
@@ -110,6 +112,7 @@ class FabEnv(CompiledEnv[FabState]):
         tune: Any = None,
         period: float | None = None,
         slots: int = 16,
+        long_queues: Literal["rounds", "one-of-each-step"] = "rounds",
         waiting: bool | None = None,
         max_wait: float | None = None,
         observation: Literal["whole-fab", "slots"] = "whole-fab",
@@ -154,6 +157,7 @@ class FabEnv(CompiledEnv[FabState]):
         controls = Controls(self._protocol, state, self.tool_groups, others.rankings(self.model), observers)
         chosen = None if rules is None else _listed("rules", rules)
         if control == "lot":
+            state.settings.one_round = look_up("long_queues", long_queues, _IN_ONE_ROUND)
             self.action_space = controls.pick_lots(slots, waiting, max_wait)
             state.shared = np.zeros(len(state.lots) * len(self._fields.names))
         elif control == "parameters":
@@ -276,7 +280,7 @@ class FabEnv(CompiledEnv[FabState]):
                 mark = " <- deciding" if group["index"] == state.question.group else ""
                 tools = f"{busy.level}/{group.tools} busy, {down['level'].sum()} down"
                 lines.append(f"{name:{width}}  {group.queue:4} waiting, {tools}{mark}")
-        return "\n".join(lines)
+        return "\n".join(map(printable, lines))
 
     def _draw(self, figure: "Figure") -> None:
         from fabgym.fab.plot import draw_state

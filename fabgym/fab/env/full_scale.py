@@ -10,10 +10,11 @@ from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
 
 MOST_STEPS = 100_000  # of an episode
-_LOT_STEPS_IN_CONTROL = 40_000  # in an episode, which leaves room for the rounds of long queues
+_LOT_STEPS_IN_CONTROL = 40_000  # in an episode
 _SHIFT = 8  # typical steps
 _SHIFTS = 3.0  # raw process times in an episode, if the agent acts by the shift
 _UNBROKEN = 16  # raw process times, in which a slowly diverging policy shows
+_BY_LOT: dict[str, Any] = {"tool_groups": "bottlenecks", "long_queues": "one-of-each-step"}
 
 
 class FullScaleEnv(FabEnv):
@@ -38,7 +39,7 @@ class FullScaleEnv(FabEnv):
 
     def __init__(self, model: Any = "foundry-busy", **options: Any) -> None:
         fab, by_lot = load_fab(model), options.get("control", "lot") == "lot"
-        usual = {"tool_groups": "bottlenecks", "waiting": "max_wait" in options} if by_lot else {}
+        usual = _BY_LOT | {"waiting": "max_wait" in options} if by_lot else {}
         options = {"observation": "slots"} | usual | options
         if not by_lot and options.get("period") is None:
             options["period"] = float(f"{_SHIFT * prepared(fab).template.settings.typical_step:.2g}")

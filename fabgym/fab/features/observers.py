@@ -20,6 +20,7 @@ from fabgym.fab.features.views import FAB, read_features
 OF_DECISION = ("candidates", "unseen")
 OF_FAB = ("wip", "queued", "down", "bottleneck_queue")
 OF_AREA = ("present", "load", "queue", "longest_queue", "busy", "down", "in_setup")
+_AREA_WIDTH = len(OF_AREA)
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ def _add_group(fab: FabState, group: Record, at: int) -> None:
 @kernel
 def _show_areas(fab: FabState) -> None:
     """Each slot's area, then the fab."""
-    out, width = fab.observation, len(OF_AREA)
+    out, width = fab.observation, _AREA_WIDTH
     for index in range(len(out)):
         out[index] = 0.0
     _show_fab(fab)
@@ -136,7 +137,8 @@ def _show_areas(fab: FabState) -> None:
         if group.area_slot != NONE:
             _add_group(fab, group, group.area_slot * width)
     for at in range(0, fab.settings.slots * width, width):
-        if tools := out[at]:
+        tools = out[at]
+        if tools > 0:
             out[at], out[at + 2] = 1.0, squash(out[at + 2], tools)
-            for share in range(at + 4, at + width):
-                out[share] = min(out[share] / tools, 1.0)
+            for share in range(4, width):
+                out[at + share] = min(out[at + share] / tools, 1.0)

@@ -71,14 +71,14 @@ class Shop:
 class _View:
     """Its fields are lambdas in `FIELDS`, which keeps each to a line."""
 
-    FIELDS: ClassVar[dict[str, Callable[[Any], float]]]
+    FIELDS: ClassVar[dict[str, Callable[[Any], Any]]]
 
     def __getattr__(self, name: str) -> float:
         return float(self.FIELDS[name](self))
 
 
 class GroupView(_View):
-    FIELDS: ClassVar[dict[str, Callable[["GroupView"], float]]] = {
+    FIELDS: ClassVar[dict[str, Callable[[Any], Any]]] = {
         "index": lambda it: it.group.index,
         "tools": lambda it: it.group.model.tools,
         "load": lambda it: it.shop.analysis.loads[it.group.name],
@@ -106,7 +106,7 @@ class GroupView(_View):
 
 
 class LotView(_View):
-    FIELDS: ClassVar[dict[str, Callable[["LotView"], float]]] = {
+    FIELDS: ClassVar[dict[str, Callable[[Any], Any]]] = {
         **{
             name: operator.attrgetter(f"lot.{name}")
             for name in ("number", "priority", "wafers", "release", "due", "arrival")

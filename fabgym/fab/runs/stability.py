@@ -18,7 +18,7 @@ def wip_path(state: FabState) -> tuple[float, ...]:
 def has_clearly_diverged(state: FabState, parts: int | None = None) -> bool:
     """By the end of so many parts of the run, or else by now."""
     settings, path = state.settings, wip_path(state)[:parts]
-    time = (settings.horizon - settings.start) * len(path) / drift.PARTS
+    time = (settings.horizon - settings.start) * len(path) / drift.PARTS if path else 0.0
     return time >= drift.SHORTEST_RUN * settings.typical_time and drift.is_clearly_diverging(path)
 
 
