@@ -106,8 +106,8 @@ def test_an_action_by_shift_sets_the_parameters_of_each_area():
         ("slot0.waited", "slot0.process_time", "slot1.waited"),
     )
     task = fabgym.load_task("minifab", horizon=50_000, warmup=0, replications=2)
-    by_shift = fabgym.evaluate(task, lambda *_: [0, 1, 1, 0, 0, 0, 1, 1], env_options=options)
-    assert by_shift.values == fabgym.evaluate(task, "fifo,litho=spt,diffusion=lifo").values
+    by_shift = fabgym.evaluate(task, lambda *_: [0, 1, 0, 0, 1, 0, 1, 1], env_options=options)
+    assert by_shift.values == fabgym.evaluate(task, "fifo,litho=spt,implant=lifo").values
 
 
 def test_the_size_of_an_observation_does_not_depend_on_the_fab():
