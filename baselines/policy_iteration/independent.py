@@ -4,32 +4,10 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..selection import apcs
-from .iteration import Floats, PolicyIteration, Schedule, Step, confidence_at
-
-Mask = NDArray[np.bool_]
-
-
-class _Tally:
-    """The sample mean and deviation of the one-step cost-to-go, by state and control."""
-
-    def __init__(self, admissible: Mask) -> None:
-        self.counts = np.zeros(admissible.shape, np.int64)
-        self.means = np.where(admissible, 0.0, np.inf)
-        self._squares = np.zeros(admissible.shape)  # about the mean
-
-    def add(self, pairs: Mask, costs: Floats) -> None:
-        old, new = self.counts[pairs], costs.shape[1]
-        shift = costs.mean(axis=1) - self.means[pairs]
-        self._squares[pairs] += new * costs.var(axis=1) + shift**2 * old * new / (old + new)
-        self.means[pairs] += shift * (new / (old + new))
-        self.counts[pairs] += new
-
-    @property
-    def deviations(self) -> Floats:
-        return np.sqrt(self._squares / np.maximum(self.counts - 1, 1))
+from .estimates import Estimates, OwnRollouts, SharedRollouts
+from .iteration import PolicyIteration, Schedule, Step, confidence_at
+from .tallies import Mask
 
 
 @dataclass(kw_only=True)
@@ -37,21 +15,21 @@ class _Independent(PolicyIteration):
     first: int = 10  # N0
     increment: int = 10  # τ
     most: int = 10_000  # replications of a control in one iteration, since ties never separate
+    shared: bool = False  # whether one estimate for each next state serves all controls, as eq. 2.5 allows
 
     def _improve(self, step: Step) -> bool:
-        tally, path = _Tally(step.simulator.admissible), step.first_path
         pairs, count = step.simulator.admissible, self.first
+        estimates = SharedRollouts(step) if self.shared else OwnRollouts(step)
         while pairs.any():
-            states, controls = (index[:, None] for index in pairs.nonzero())
-            paths = path + np.arange(len(states) * count).reshape(-1, count)
-            tally.add(pairs, step.simulator.rollouts(step.policy, states, controls, paths, step.horizon))
-            step.controls[:] = tally.means.argmin(axis=1)
-            pairs = self._unsure(step, tally, pairs) & (tally.counts < self.most)
-            path, count = path + paths.size, self.increment
+            estimates.add(pairs, count)
+            step.controls[:] = estimates.means.argmin(axis=1)
+            pairs = self._unsure(step, estimates, pairs) & (estimates.counts < self.most)
+            done = int(estimates.counts.max())
+            count = max(self.increment, min(int(estimates.growth * done), self.most - done))
         return tuple(step.controls) == step.policy.controls
 
     @abstractmethod
-    def _unsure(self, step: Step, tally: _Tally, pairs: Mask) -> Mask:
+    def _unsure(self, step: Step, estimates: Estimates, pairs: Mask) -> Mask:
         """Those of the state and control pairs that need more replications."""
 
 
@@ -64,9 +42,9 @@ class SBPI(_Independent):
     name = "sbpi"
     description = "Simulation-based policy iteration: estimates every control's cost-to-go to 1%"
 
-    def _unsure(self, step: Step, tally: _Tally, pairs: Mask) -> Mask:
-        half_widths = 1.96 * tally.deviations / np.sqrt(np.maximum(tally.counts, 1))
-        unsure: Mask = pairs & (half_widths > self.beta * np.abs(np.where(pairs, tally.means, 0)))  # eq. 2.6
+    def _unsure(self, step: Step, estimates: Estimates, pairs: Mask) -> Mask:
+        sizes = np.abs(np.where(pairs, estimates.means, 0))
+        unsure: Mask = pairs & (1.96 * estimates.errors() > self.beta * sizes)  # eq. 2.6
         return unsure
 
 
@@ -80,12 +58,11 @@ class OOBPI(_Independent):
     name = "oobpi"
     description = "Ordinal-optimisation-based policy iteration, with confidence (65 + 5k)%"
 
-    def _unsure(self, step: Step, tally: _Tally, pairs: Mask) -> Mask:
-        unsure, deviations = pairs.copy(), tally.deviations
-        for state in np.flatnonzero(pairs.any(axis=1)):
-            own = (state, pairs[state])
+    def _unsure(self, step: Step, estimates: Estimates, pairs: Mask) -> Mask:
+        unsure = pairs.copy()
+        for state in np.flatnonzero(pairs.any(axis=1)).tolist():
             wanted = confidence_at(
                 step.iteration, self.schedule, self.confidence, int(pairs[state].sum()) - 1
             )
-            unsure[state] &= apcs(tally.means[own], deviations[own], tally.counts[own]) <= wanted
+            unsure[state] &= estimates.confidence(state, pairs[state]) <= wanted
         return unsure

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from fabgym import Agent, BudgetError, InputError, Policy, Simulator
 from fabgym.mdp import ControlTable, MDPSimulator
 
+from .tallies import Transitions
+
 Floats = NDArray[np.float64]
 Controls = NDArray[np.int64]
 Schedule = Literal["constant", "linear", "geometric"]
@@ -29,6 +31,8 @@ def check_settings(agent: Agent) -> None:
             raise InputError(f"{name}: should be a whole number of {_COUNTS[name]} or more, not {value!r}")
         if name in _SHARES and not (isinstance(value, int | float) and 0 <= value < 1):
             raise InputError(f"{name}: should be at least 0 and below 1, not {value!r}")
+        if name == "shared" and not isinstance(value, bool):
+            raise InputError(f"shared: should be True or False, not {value!r}")
         if name == "schedule" and value not in get_args(Schedule):
             raise InputError(f"schedule: should be one of {', '.join(get_args(Schedule))}, not {value!r}")
 
@@ -51,6 +55,7 @@ class Step:
     policy: ControlTable
     horizon: int
     controls: Controls
+    transitions: Transitions  # those sampled so far, in all iterations
 
     @property
     def first_path(self) -> int:
@@ -80,8 +85,9 @@ class PolicyIteration(Agent):
         """The policy after each iteration. One that the budget cuts short counts only if it is the first."""
         policy = ControlTable(controls=simulator.admissible.argmax(axis=1).tolist())
         horizon = _horizon(simulator.discount) if self.horizon is None else self.horizon
+        transitions = Transitions(simulator.admissible)
         for iteration in range(self.most_iterations):
-            step = Step(simulator, iteration, policy, horizon, np.array(policy.controls))
+            step = Step(simulator, iteration, policy, horizon, np.array(policy.controls), transitions)
             try:
                 settled = self._improve(step)
             except BudgetError:

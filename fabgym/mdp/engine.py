@@ -143,3 +143,16 @@ def roll_out_pairs(chain: Chain, policy: Table, paths: Table, seed: int, horizon
             transitions += 2
         path.cost = total
     return transitions
+
+
+@kernel
+def count_moves(chain: Chain, paths: Table, seed: int, count: int, visits: Table, squares: Table) -> None:
+    """Take each path's first step `count` times. Tally its next states, mean cost and squared deviations."""
+    for row, path in enumerate(paths):
+        keys = _keys(seed, path.number)
+        for draw in range(count):
+            state, cost = transition(chain, path.state, path.control, keys, draw)
+            visits[row, state] += 1
+            deviation = cost - path.cost
+            path.cost += deviation / (draw + 1)
+            squares[row] += deviation * (cost - path.cost)

@@ -50,6 +50,24 @@ class MDPSimulator(Simulator):
         """
         return self._run(engine.roll_out_pairs, policy, states, controls, paths, horizon)
 
+    def transitions(
+        self, states: ArrayLike, controls: ArrayLike, paths: ArrayLike, count: int
+    ) -> tuple[NDArray[np.int64], NDArray[np.float64], NDArray[np.float64]]:
+        """Take each control in its state `count` times, and be charged as many transitions.
+
+        It gives how often each state followed, on a last axis, and the mean and the variance of the cost.
+        """
+        size, rows = _slice_size("count", count), self._paths(states, controls, paths)
+        flat = rows.reshape(-1)
+        self.budget.spend(len(flat) * count)
+        visits, squares = np.zeros((len(flat), len(self._mask)), np.int64), np.zeros(len(flat))
+        for part in (slice(first, first + size) for first in range(0, len(flat), size)):
+            engine.count_moves(
+                self._chain, flat[part], self.seed("paths"), int(count), visits[part], squares[part]
+            )
+        shape = (*rows.shape, len(self._mask))
+        return visits.reshape(shape), rows["cost"].copy(), squares.reshape(rows.shape) / count
+
     def _run(
         self,
         kernel: Callable[..., int],
@@ -59,10 +77,9 @@ class MDPSimulator(Simulator):
         numbers: ArrayLike,
         horizon: int,
     ) -> NDArray[np.float64]:
-        if not (isinstance(horizon, int | np.integer) and 1 <= horizon <= _SLICE):
-            raise InputError(f"horizon: should be a whole number from 1 to {_SLICE:,}, not {horizon!r}")
+        size = _slice_size("horizon", horizon)
         table, paths = fitted(policy, self._mask), self._paths(states, controls, numbers)
-        flat, size = paths.reshape(-1), _SLICE // horizon
+        flat = paths.reshape(-1)
         for first in range(0, len(flat), size):
             work = kernel(self._chain, table, flat[first : first + size], self.seed("paths"), int(horizon))
             self.budget.spend(work)
@@ -85,3 +102,10 @@ class MDPSimulator(Simulator):
             wrong = paths[~self._mask[paths["state"], paths["control"]]][0]
             raise InputError(f"controls: state {wrong.state} has no control {wrong.control}")
         return paths
+
+
+def _slice_size(name: str, steps: int) -> int:
+    """How many paths of so many steps are simulated between returns to Python."""
+    if not (isinstance(steps, int | np.integer) and 1 <= steps <= _SLICE):
+        raise InputError(f"{name}: should be a whole number from 1 to {_SLICE:,}, not {steps!r}")
+    return _SLICE // int(steps)

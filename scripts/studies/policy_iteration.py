@@ -24,11 +24,17 @@ SWEEPS = {
     "sbpi": {beta: SBPI(beta=beta) for beta in BETAS},
     "oobpi": {level: OOBPI(confidence=level, schedule="constant") for level in CONFIDENCES},
     "oobpi-ocba": {level: OOBPIOCBA(confidence=level) for level in (0.2, 0.4, 0.6, 0.8, 0.9)},
+    "sbpi-shared": {beta: SBPI(beta=beta, shared=True) for beta in BETAS},
+    "oobpi-shared": {
+        level: OOBPI(confidence=level, schedule="constant", shared=True) for level in CONFIDENCES
+    },
 }
 DEFAULTS = {
     "sbpi": SBPI(),
     "oobpi": OOBPI(),
     "oobpi-ocba": OOBPIOCBA(),
+    "sbpi-shared": SBPI(shared=True),
+    "oobpi-shared": OOBPI(shared=True),
     "oobpi-geometric": OOBPI(schedule="geometric"),
 }
 ACCURACY, GAP, TRANSITIONS = range(3)
@@ -89,11 +95,11 @@ def random_study(instances, folder):
 
 def draw_sweeps(sweeps):
     figure = new_figure(10, 5.6, dpi=95)
-    panels = figure.subplot_mosaic("ACE;BDE")
+    panels = figure.subplot_mosaic("ACE;BDE", width_ratios=(1, 1, 1.4))
     for index, (name, means) in enumerate(sweeps.items()):
         style = {"color": colour(index), "marker": "o", "markersize": 4, "label": name}
         levels = 100 * np.array(list(SWEEPS[name]))
-        above, below = "AB" if name == "sbpi" else "CD"
+        above, below = "AB" if name.startswith("sbpi") else "CD"
         panels[above].plot(levels, 100 * means[:, ACCURACY], **style)
         panels[below].semilogy(levels, means[:, TRANSITIONS], **style)
         panels["E"].semilogx(means[:, TRANSITIONS], 100 * means[:, ACCURACY], **style)
@@ -106,12 +112,12 @@ def draw_sweeps(sweeps):
         twin.semilogy(*seconds, **PAPER)
         twin.set(ylabel="paper's CPU seconds (dashed)", ylim=(0.1, 1000))
         twin.spines["top"].set_visible(False)
-        panels[key].set(ylabel="transitions", ylim=(3e3, 3e7))  # four decades too, so slopes compare
+        panels[key].set(ylabel="transitions", ylim=(1e3, 1e7))  # four decades too, so slopes compare
     for key, label in zip("ABCDE", ("β (%)",) * 2 + ("P* (%)",) * 2 + ("transitions",), strict=True):
         tidy(panels[key]).set_xlabel(label)
     for key in "ACE":
         panels[key].set_ylabel("policy accuracy (%)")
-        panels[key].legend(frameon=False, fontsize="small")
+        panels[key].legend(frameon=False, fontsize="small", loc="lower right" if key == "E" else "lower left")
     figure.suptitle("Random MDPs with 4 states and 10 controls", x=0.01, ha="left", fontweight="bold")
     return figure
 
@@ -160,12 +166,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--instances", type=int, default=100, help="random MDPs")
     parser.add_argument("--runs", type=int, default=5, help="runs on the replacement problem")
-    parser.add_argument("--fab-runs", type=int, default=3, help="runs on each fab")
+    parser.add_argument("--fab-runs", type=int, default=3, help="runs on each fab; 0 leaves the fabs out")
     parser.add_argument("--out", type=Path, default=Path("out/policy-iteration"))
     options = parser.parse_args()
     random_study(options.instances, options.out)
     replacement_study(options.runs, options.out)
-    for name in ("fab1", "fab2", "fab2-priority"):
+    for name in ("fab1", "fab2", "fab2-priority") if options.fab_runs else ():
         fab_study(name, options.fab_runs, options.out)
 
 

@@ -102,3 +102,14 @@ def test_a_rollout_is_checked_at_the_edge(state, control, horizon, error):
     simulator = fabgym.load_task(LIMITED, budget=100).simulator(0)
     with pytest.raises(error):
         simulator.rollouts(ControlTable(controls=[1]), state, control, 0, horizon)
+
+
+def test_single_transitions_follow_the_model_and_are_charged():
+    simulator, (states, controls) = fabgym.load_task(NOISY).simulator(0), np.indices((5, 3))
+    visits, means, variances = simulator.transitions(states, controls, 3 * states + controls, 10_000)
+    assert visits / 10_000 == pytest.approx(NOISY.transitions, abs=0.02)
+    assert means == pytest.approx(NOISY.costs, abs=0.012)
+    assert variances == pytest.approx(np.full((5, 3), 0.3**2), rel=0.06)
+    assert simulator.budget.used == 15 * 10_000
+    with pytest.raises(InputError, match="count: should be"):
+        simulator.transitions(0, 0, 0, 0)
