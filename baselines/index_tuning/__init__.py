@@ -1,7 +1,7 @@
 """Tuning an affine index policy of a queueing network by simulation."""
 
-from .agent import IndexTuning
+from .agent import FeatureTuning, IndexTuning
 
-__all__ = ["AGENTS", "IndexTuning"]
+__all__ = ["AGENTS", "FeatureTuning", "IndexTuning"]
 
-AGENTS = (IndexTuning(),)
+AGENTS = (IndexTuning(), FeatureTuning())

@@ -1,7 +1,9 @@
-"""CMA-ES over the coefficients of an index policy, started from the best rule."""
+"""CMA-ES over the coefficients of an index policy, or over the weights of features that they share."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +11,17 @@ from numpy.typing import NDArray
 from fabgym import Agent, Policy, Simulator
 from fabgym.network import IndexPolicy, NetworkSimulator
 
-_SCREENING_SHARE = 0.1  # of the budget, for choosing the rule to start from
+from .features import FIRST_WEIGHTS, features_of
+
+Point = NDArray[np.float64]
+
+_SCREENING_SHARE = 0.1  # of the budget, for finding the best rule
 _FINAL_SHARE = 0.1  # for comparing the result with that rule
 _RUN_LENGTH = 0.1  # many short runs find more than a few long ones
 _POPULATION = 24
-_FIRST_STEP = 0.3
 _MOST_PARAMETERS_CORRELATED = 100
+_MOST_PARAMETERS_POLISHED = 40
+_FEATURE_SHARE = 0.3  # of the search, where polishing follows
 
 
 class IndexTuning(Agent):
@@ -30,9 +37,90 @@ class IndexTuning(Agent):
         assert isinstance(simulator, NetworkSimulator)
         replications, total = itertools.count(), simulator.budget.total
         rules = [rule for rule in simulator.rules.values() if isinstance(rule, IndexPolicy)]
-        start = _best(simulator, rules, _SCREENING_SHARE * total, replications)
-        tuned = _evolve(simulator, start, _FINAL_SHARE * total, replications)
-        return _best(simulator, [tuned, start], simulator.budget.left, replications)
+        rule = _best(simulator, rules, _SCREENING_SHARE * total, replications)
+        reserve = _FINAL_SHARE * total
+        if simulator.budget.left - reserve < _POPULATION * _RUN_LENGTH * simulator.run_cost:
+            simulator.notes.append("the budget was too small to tune, so this is a built-in rule")
+            return rule
+        tuned = self._tune(simulator, rule, reserve, replications)
+        return _best(simulator, [*tuned, rule], simulator.budget.left, replications)
+
+    def _tune(
+        self, simulator: NetworkSimulator, rule: IndexPolicy, reserve: float, replications: Iterator[int]
+    ) -> list[IndexPolicy]:
+        """The policies for the final comparison, found with all the budget but `reserve`."""
+        return [_evolve(simulator, _coefficient_space(simulator, rule), reserve, replications)]
+
+
+class FeatureTuning(IndexTuning):
+    """Tunes twenty weights however many buffers there are, so a large network is no harder to search.
+
+    On a small network, sharing weights holds a policy back, so there it goes on to tune each coefficient.
+    """
+
+    name = "feature-tuning"
+    description = "an affine index policy of twenty features that all buffers share, tuned by CMA-ES"
+
+    def _tune(
+        self, simulator: NetworkSimulator, rule: IndexPolicy, reserve: float, replications: Iterator[int]
+    ) -> list[IndexPolicy]:
+        assert simulator.search is not None
+        if len(simulator.search.parameters) > _MOST_PARAMETERS_POLISHED:
+            return [_evolve(simulator, _feature_space(simulator), reserve, replications)]
+        later = (1 - _FEATURE_SHARE) * (simulator.budget.left - reserve)
+        rough = _evolve(simulator, _feature_space(simulator), reserve + later, replications)
+        return [_evolve(simulator, _coefficient_space(simulator, rough), reserve, replications), rough]
+
+
+@dataclass(frozen=True)
+class _Space:
+    """Index policies as points, and how CMA-ES sets out among them."""
+
+    policy_at: Callable[[Point], IndexPolicy]
+    start: Point
+    first_step: float
+    population: int
+
+
+def _coefficient_space(simulator: NetworkSimulator, start: IndexPolicy) -> _Space:
+    search = simulator.search
+    assert search is not None
+
+    def policy_at(point: Point) -> IndexPolicy:
+        # Scale changes no decision, so a point outside the box is scaled into it, and CMA-ES needs no bounds.
+        return cast(IndexPolicy, search.policy(point / max(1.0, abs(point).max())))
+
+    return _Space(policy_at, search.point(start), first_step=0.3, population=_POPULATION)
+
+
+def _feature_space(simulator: NetworkSimulator) -> _Space:
+    features = features_of(simulator.model)
+    terms = np.array(list(features.values()))
+
+    def policy_at(weights: Point) -> IndexPolicy:
+        index = np.tensordot(weights, terms, 1)
+        return IndexPolicy.from_arrays(index[:, -1], index[:, :-1])
+
+    start = np.array([FIRST_WEIGHTS.get(name, 0.0) for name in features])
+    return _Space(policy_at, start, first_step=0.5, population=16)
+
+
+def _evolve(
+    simulator: NetworkSimulator, space: _Space, reserve: float, replications: Iterator[int]
+) -> IndexPolicy:
+    from cmaes import CMA, SepCMA  # type: ignore[import-untyped, unused-ignore]
+
+    generations = int(
+        (simulator.budget.left - reserve) // (space.population * _RUN_LENGTH * simulator.run_cost)
+    )
+    kind = CMA if len(space.start) <= _MOST_PARAMETERS_CORRELATED else SepCMA
+    seed = int(simulator.rng.integers(2**31))
+    strategy = kind(space.start, space.first_step, seed=seed, population_size=space.population)
+    for replication in itertools.islice(replications, max(0, generations)):
+        points = [strategy.ask() for _ in range(space.population)]
+        costs = [simulator.simulate(space.policy_at(point), replication, _RUN_LENGTH) for point in points]
+        strategy.tell(list(zip(points, costs, strict=True)))
+    return space.policy_at(strategy.mean)
 
 
 def _best(
@@ -43,33 +131,3 @@ def _best(
     for replication in itertools.islice(replications, int(work // (len(policies) * simulator.run_cost))):
         totals += [simulator.simulate(policy, replication) for policy in policies]
     return policies[int(totals.argmin())]
-
-
-def _evolve(
-    simulator: NetworkSimulator, start: IndexPolicy, reserve: float, replications: Iterator[int]
-) -> IndexPolicy:
-    from cmaes import CMA, SepCMA  # type: ignore[import-untyped, unused-ignore]
-
-    search = simulator.search
-    assert search is not None
-    generations = int((simulator.budget.left - reserve) // (_POPULATION * _RUN_LENGTH * search.run_cost))
-    if generations < 1:
-        simulator.notes.append("the budget was too small to tune, so this is a built-in rule")
-        return start
-
-    kind = CMA if len(search.parameters) <= _MOST_PARAMETERS_CORRELATED else SepCMA
-    seed = int(simulator.rng.integers(2**31))
-    strategy = kind(search.point(start), _FIRST_STEP, seed=seed, population_size=_POPULATION)
-    for replication in itertools.islice(replications, generations):
-        points = np.array([strategy.ask() for _ in range(_POPULATION)])
-        costs = search.simulate(_in_box(points), replication, _RUN_LENGTH)
-        strategy.tell(list(zip(points, costs, strict=True)))
-    tuned = search.policy(_in_box(strategy.mean))
-    assert isinstance(tuned, IndexPolicy)
-    return tuned
-
-
-def _in_box(points: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The same policies, scaled down into the box. The strategy therefore needs no bounds."""
-    sizes: NDArray[np.float64] = np.maximum(1, abs(points).max(axis=-1, keepdims=True))
-    return points / sizes

@@ -9,6 +9,7 @@ from fabgym.core.errors import InputError
 from fabgym.core.maths.performance_lp import MOST_LP_BUFFERS, Drift, PerformanceLP, Side
 from fabgym.core.references import Bounds, Reference
 from fabgym.network import polyhedra, regions
+from fabgym.network.assumptions import beyond_the_proofs
 from fabgym.network.layout import Layout
 from fabgym.network.model import NetworkModel
 from fabgym.network.optimum import find_optimum, why_no_optimum
@@ -31,8 +32,8 @@ def network_bounds(model: NetworkModel, policies: Mapping[str, NetworkPolicy] | 
         if not isinstance(policy, NetworkPolicy):
             raise InputError(f"policies: {name} should be a plain-data policy, not {policy!r:.60}")
         policy.compiled(layout.size)
-    if layout.overloaded:
-        return Bounds(notes=(f"No bound is drawn: {overload(model)}.",))
+    if reason := beyond_the_proofs(model) or (layout.overloaded and overload(model)):
+        return Bounds(notes=(f"No bound is drawn: {reason}.",))
     lines = _Lines(model)
     lines.add_classes(tuple(name for name, policy in policies.items() if policy.never_idles))
     lines.add_optimum()

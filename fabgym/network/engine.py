@@ -10,6 +10,7 @@ import numpy as np
 
 from fabgym.core.environment import Episode, Status
 from fabgym.core.jit import inner, kernel
+from fabgym.core.maths.drift import PARTS
 from fabgym.core.streams import exponential, stream
 from fabgym.core.tables import Record, Table, record, single, table
 from fabgym.network.layout import EXIT
@@ -30,6 +31,9 @@ class Network(Episode):
     )
     # An area is an integral of WIP over the time after warm-up, or over the later half of that time.
     clock: Record = single(record(now=float, wip=int, area=float, late_area=float, operations=int))
+    # For the test of drift, the areas of equal parts of the whole run. `part` is the one under way.
+    part: Record = single(record(number=int, end=float))
+    part_areas: Table = table(float)
     pool: Record = single(record(free=int, used=int))
     lots: Table = table(record(behind=np.int32, route=np.int32, joined=float))
     buffers: Table = table(
@@ -52,6 +56,7 @@ def build(model: NetworkModel, horizon: float, warmup: float) -> Network:
         action=len(widths),
         observation=size if model.preemptive else 2 * size,
         mask=widths.sum(),
+        part_areas=PARTS,
         lots=layout.wip_limit,
         buffers=size,
         routes=len(layout.entries),
@@ -78,6 +83,8 @@ def start(state: Network, seed: int) -> None:
     clock.now, clock.wip, clock.area, clock.late_area, clock.operations = 0.0, 0, 0.0, 0.0, 0
     turn.status, turn.reward, turn.masked, turn.work = Status.DECIDING.value, 0.0, False, 0.0
     state.pool.free, state.pool.used = NO_LOT, 0
+    state.part.number, state.part.end = 0, state.setup.horizon / PARTS
+    state.part_areas[:] = 0.0
     for route in state.routes:
         route.wip, route.area, route.exits = 0, 0.0, 0
     for server in state.servers:
@@ -193,7 +200,18 @@ def _pass_time(state: Network, until: float) -> None:
         if server.buffer != IDLE:
             server.busy += measured
             state.buffers[server.buffer].time_left -= until - clock.now
+    _add_to_parts(state, until)
     clock.now = until
+
+
+@inner
+def _add_to_parts(state: Network, until: float) -> None:
+    part, since = state.part, state.clock.now
+    while until > part.end and part.number < PARTS - 1:
+        state.part_areas[part.number] += state.clock.wip * (part.end - since)
+        part.number += 1
+        since, part.end = part.end, state.setup.horizon * (part.number + 1) / PARTS
+    state.part_areas[part.number] += state.clock.wip * (until - since)
 
 
 @inner

@@ -125,6 +125,25 @@ def criss_cross(regime: str = "IM") -> NetworkModel:
     )
 
 
+def dai_gluzman(classes: int) -> NetworkModel:
+    """Dai and Gluzman's extended six-class network. One route passes every station twice, the other once."""
+    buffers = {}
+    for number in range(1, classes + 1):
+        station, place = divmod(number - 1, 3)
+        following = number + 3 if number + 3 <= classes else 2 if place == 0 else None
+        buffers[f"b{number}"] = Buffer(
+            station=f"s{station + 1}",
+            service_rate=1 / ((8, 2, 4), (6, 7, 1))[station % 2][place],
+            next=f"b{following}" if following else None,
+            arrival_rate=9 / 140 if number in (1, 3) else 0.0,
+        )
+    return NetworkModel(
+        name=f"dai-gluzman-{classes}",
+        description=f"Dai and Gluzman's network of {classes} classes: two routes, load 0.9, preemption",
+        buffers=buffers,
+    )
+
+
 def _shipped(name: str) -> Callable[[], NetworkModel]:
     return functools.partial(read_model, Path(__file__).parent / "models" / f"{name}.toml")
 
@@ -135,4 +154,5 @@ MODELS: dict[str, Callable[[], NetworkModel]] = {
     **{f"criss-cross-{regime.lower()}": functools.partial(criss_cross, regime) for regime in REGIMES},
     "six-class": _shipped("six-class"),
     "lu-kumar": _shipped("lu-kumar"),
+    **{f"dai-gluzman-{classes}": functools.partial(dai_gluzman, classes) for classes in range(6, 22, 3)},
 }

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from fabgym.core.errors import InputError
 from fabgym.core.jit import kernel
 from fabgym.core.tables import Table, Tables, table
+from fabgym.network.assumptions import beyond_the_proofs
 from fabgym.network.layout import Layout
 from fabgym.network.model import NetworkModel
 from fabgym.network.policies import MOST_TABLE_BUFFERS, TablePolicy, fbfs
@@ -26,6 +27,7 @@ _SWEEPS_A_LOT = 25  # about what one truncation takes, for each lot of its limit
 _MOST_ROUNDS = 2000
 _SWEEPS_A_ROUND = 50
 _ROUNDS_MIXED = 10
+_LEAST_CHANGE = 1e-200  # in its square
 _BLOCK = 512
 _FEW_STATES = 20_000
 _SETTLED, _SETTLED_WITH_FEW_STATES = 1e-3, 1e-6  # relative changes from one truncation to the next
@@ -45,6 +47,8 @@ class Optimum:
 def why_no_optimum(model: NetworkModel) -> str | None:
     """What keeps value iteration from this model's rates, if anything does."""
     layout = model.layout
+    if reason := beyond_the_proofs(model):
+        return reason
     if layout.overloaded:
         return "no policy is stable"
     if not _affordable(layout, limit := _truncations(layout)[1]):
@@ -162,6 +166,8 @@ def _iterate(chain: _Chain, tolerance: float, most_rounds: int) -> tuple[Table, 
         results.append(result - result[0])
         changes.append(results[-1] - values)
         products = np.array([[first @ second for second in changes] for first in changes])
+        if not _LEAST_CHANGE < products[-1, -1] < 1 / _LEAST_CHANGE:
+            break  # with rates far apart, rounding can stop the values short of a solution
         weights = np.linalg.solve(products + 1e-10 * np.diag(products.diagonal()), np.ones(len(changes)))
         values = np.zeros(len(values))
         for weight, past in zip(weights / weights.sum(), results, strict=True):

@@ -90,7 +90,10 @@ class IndexPolicy(NetworkPolicy):
 
     @classmethod
     def fsmct(cls, model: NetworkModel, mean_queues: ArrayLike | None = None) -> Self:
-        """Fluctuation smoothing for mean cycle time: serve where the rest of the route is most starved.
+        """Fluctuation smoothing for mean cycle time (Lu, Ramaswamy and Kumar 1994): least slack first.
+
+        Had lots been released at even intervals, a buffer's first lot would be as old as the lots in and
+        before its buffer, over their flow. The index is how far that exceeds the mean age on arrival there.
 
         The mean buffer lengths default to those of each station as an M/G/1 queue.
         """
@@ -98,8 +101,8 @@ class IndexPolicy(NetworkPolicy):
         means = layout.typical_queues if mean_queues is None else np.asarray(mean_queues, float)
         if means.shape != (layout.size,):
             raise InputError(f"mean_queues: should have one number for each of the {layout.size} buffers")
-        ahead = layout.visits * layout.arrival_rate / layout.flows  # as times, so that routes compare
-        return cls.from_arrays(ahead @ means, 0.0 - ahead)
+        behind = layout.visits.T * (layout.arrival_rate / layout.flows)[:, None]  # in times between releases
+        return cls.from_arrays(behind.diagonal() * means - behind @ means, behind)
 
     @classmethod
     def _by_name(cls, model: NetworkModel, indices: Mapping[str, Index]) -> Self:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from fabgym.core.errors import InputError, unknown
 from fabgym.core.maths.lp import linprog
 from fabgym.core.maths.performance_lp import Drift, Side
+from fabgym.network.assumptions import beyond_the_proofs
 from fabgym.network.layout import Layout
 from fabgym.network.model import NetworkModel
 
@@ -36,6 +37,8 @@ def polyhedral_bound(model: NetworkModel, regions: Sequence[Region], side: Side)
     if side not in ("lower", "upper"):
         raise InputError(unknown("side", side, ("lower", "upper")))
     checked = [_checked(model.layout, region, f"regions[{k}]") for k, region in enumerate(regions)]
+    if beyond_the_proofs(model):
+        return None
     return certified(solve(model.layout, non_empty(checked), side), side)
 
 

@@ -23,16 +23,19 @@ from fabgym.network.engine import Network
 from fabgym.network.env import NetworkEnv, check_times
 from fabgym.network.model import MODELS, NetworkModel, read_model
 from fabgym.network.policies import RULES, FifoPolicy, IndexPolicy, NetworkPolicy, TablePolicy, rules_of
+from fabgym.network.published import published_results
 from fabgym.network.search import IndexSearch
 
 OBJECTIVES = (Objective("wip", unit="lots"), Objective("cycle_time"))
 
 _WARMUP_SHARE = 0.1
 _WARMUP_RELAXATIONS = 5  # less than this gets a note
+# A shorter run may only be filling up, and what a policy does just before its end would count for much.
+_RUN_RELAXATIONS = 10
 _RUNS_A_BUDGET = 200
+_SHORTEST_RUN = 0.1
 _WORK_A_SLICE = 2e7  # in index terms; between slices, Python sees Ctrl-C
 _EVENTS_EXPORTED = 20_000
-_GROWTH, _EXCESS = 1.5, 5  # see `NetworkTask.flag`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,18 +63,13 @@ class NetworkTask(Task):
         play(env, policy, seed)
         return self._outcome(env._state, time.perf_counter() - began)
 
-    def flag(self, outcomes: Sequence[Outcome]) -> str | None:
-        """Short of the WIP limit, a policy is unstable too if WIP is far above typical and still rising."""
-        wip, late = (np.mean([outcome.metrics[name] for outcome in outcomes]) for name in ("wip", "late_wip"))
-        rising = late > _GROWTH * (2 * wip - late) and late > _EXCESS * max(1, self.model.layout.typical_wip)
-        return super().flag(outcomes) or ("unstable" if rising else None)
-
     def simulator(self, seed: int) -> "NetworkSimulator":
         return NetworkSimulator(self, seed)
 
     def bounds(self, policies: Sequence[str] = ()) -> Bounds:
         found = network_bounds(self.model, {name: look_up("rule", name, self._rules) for name in policies})
-        lines = (dataclasses.replace(line, value=line.value * self._per_lot) for line in found.references)
+        in_lots = (*found.references, *published_results(self.model))
+        lines = (dataclasses.replace(line, value=line.value * self._per_lot) for line in in_lots)
         return Bounds(tuple(lines), found.notes + self._notes())
 
     def export(self, policy: Policy, seed: int, folder: Path) -> list[Path]:
@@ -108,10 +106,19 @@ class NetworkTask(Task):
         return 1.0 if self.objective.name == "wip" else 1 / self.model.layout.arrival_rate
 
     def _notes(self) -> tuple[str, ...]:
-        needed = _WARMUP_RELAXATIONS * self.model.layout.relaxation_time
-        if self._warmup >= needed or self.model.layout.overloaded:
+        layout, notes = self.model.layout, []
+        if layout.overloaded:
             return ()
-        return (f"The warm-up is under {_round(needed):,g}, so means may fall short of their steady state.",)
+        if self._warmup < (needed := _WARMUP_RELAXATIONS * layout.relaxation_time):
+            notes.append(
+                f"The warm-up is under {needed:,.3g}, so means may fall short of their steady state."
+            )
+        if self.horizon - self._warmup < (needed := _RUN_RELAXATIONS * layout.relaxation_time):
+            notes.append(
+                f"The run is too short for this network. Measure for {needed:,.3g} or more, or an unstable"
+                " policy, or one that plays to the end of the run, can look good."
+            )
+        return tuple(notes)
 
     def _outcome(self, state: Network, seconds: float) -> Outcome:
         model, layout, span = self.model, self.model.layout, self.horizon - self._warmup
@@ -131,6 +138,8 @@ class NetworkTask(Task):
             name: {"utilization": float(server.busy / span)}
             for name, server in zip(model.stations, state.servers, strict=True)
         }
+        tested = self.horizon >= _RUN_RELAXATIONS * layout.relaxation_time
+        wip_path = state.part_areas * len(state.part_areas) / self.horizon
         overflowed = state.turn.status == Status.TERMINATED
         if layout.overloaded:
             notes = (f"Unstable: {overload(model)}.",)
@@ -144,6 +153,7 @@ class NetworkTask(Task):
             breakdowns={"products": products, "tool_groups": stations},
             operations=int(state.clock.operations),
             engine_seconds=seconds,
+            wip_path=tuple(wip_path.tolist()) if tested else (),
         )
 
 
@@ -158,14 +168,16 @@ class NetworkSimulator(Simulator):
         self.run_cost = _search_events(task.model)
         self._per_lot = task._per_lot
         if len(task.model.stations) < len(task.model.buffers):  # else there is nothing to choose
-            self.search = IndexSearch(self, task.model, self.run_cost, 0.1, self._cost)
+            self.search = IndexSearch(self, task.model, self.run_cost, _SHORTEST_RUN, self._cost)
 
-    def simulate(self, policy: NetworkPolicy, replication: int = 0) -> float:
-        """The objective over a run of `run_cost` events, on the random numbers that `search` uses."""
+    def simulate(self, policy: NetworkPolicy, replication: int = 0, length: float = 1.0) -> float:
+        """The objective over `length * run_cost` events, on the random numbers that `search` uses."""
         if not isinstance(policy, NetworkPolicy):
             raise InputError(f"policy: should be plain data, not {policy!r:.60}; others need environment()")
-        self.budget.spend(self.run_cost)
-        return self._cost(policy, self.seed("search", replication), 1.0)
+        if not _SHORTEST_RUN <= length <= 1:
+            raise InputError(f"length: should be between {_SHORTEST_RUN:g} and 1, not {length!r}")
+        self.budget.spend(length * self.run_cost)
+        return self._cost(policy, self.seed("search", replication), length)
 
     def _play(self, env: NetworkEnv, policy: Policy, seed: int) -> tuple[float, float]:
         if not isinstance(policy, NetworkPolicy):
@@ -221,7 +233,14 @@ def task_for(model: NetworkModel, objective: str | None = None) -> NetworkTask:
 
 
 def _built_in(name: str) -> NetworkTask:
-    return task_for(MODELS[name]()).replace(name=name)
+    task = task_for(MODELS[name]()).replace(name=name)
+    if name.startswith("dai-gluzman"):
+        # Only on the smallest are good policies within a few percent of each other and of the published one.
+        return task.replace(horizon=2e6, budget=40_000_000, replications=50 if name.endswith("-6") else 10)
+    if name.startswith(("criss-cross", "lu-kumar")):
+        # Their leaders are so close that, on ten replications, luck could buy a place.
+        return task.replace(replications=40, version=1)
+    return task
 
 
 FAMILY = Family(

@@ -46,3 +46,21 @@ def random_policy(rng, size):
     """Whole numbers and many zeros, so that ties and priorities occur too."""
     coefficients = rng.integers(-3, 4, (size, size)) * (rng.random((size, size)) < rng.choice([0, 0.3, 1]))
     return IndexPolicy.from_arrays(rng.integers(-4, 5, size), coefficients)
+
+
+def random_network(rng):
+    """Several routes, which may merge, with or without preemption."""
+    size = int(rng.integers(2, 6))
+    successors = [int(rng.integers(i + 1, size + 1)) for i in range(size)]
+    buffers = {
+        f"b{i}": Buffer(
+            station=f"s{rng.integers(2)}",
+            service_rate=float(rng.uniform(1, 5)),
+            next=f"b{successors[i]}" if successors[i] < size else None,
+            arrival_rate=float(rng.uniform(0.2, 1)) if i not in successors or rng.random() < 0.3 else 0.0,
+        )
+        for i in range(size)
+    }
+    scale = float(rng.uniform(0.2, 0.45) / NetworkModel(buffers=buffers).layout.loads.max())
+    buffers = {name: each.replace(arrival_rate=scale * each.arrival_rate) for name, each in buffers.items()}
+    return NetworkModel(buffers=buffers, preemptive=bool(rng.integers(2)))

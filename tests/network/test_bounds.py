@@ -2,11 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
-from network.examples import cobham, line, random_line, random_policy, two_classes
+from network.examples import cobham, line, random_line, random_network, random_policy, two_classes
 
 import fabgym
 from fabgym.core.maths.performance_lp import Drift, PerformanceLP
 from fabgym.network import IndexPolicy, Region, network_bounds, polyhedra, polyhedral_bound, regions
+from fabgym.network.published import published_results
 
 QUEUE = [Region(-np.eye(1), np.zeros(1), ()), Region(np.eye(1), np.ones(1), (0,))]
 
@@ -140,3 +141,33 @@ def test_past_the_region_limit_it_says_so_and_gives_the_performance_lp():
 def test_several_servers_are_bounded_by_erlang():
     # M/M/2 at load 0.75 holds 24/7 lots, and one server of twice the speed holds 3.
     assert 3 - 1e-6 <= PerformanceLP([1.5], [1], [-1], [0], [2]).solve("lower").value <= 24 / 7
+
+
+def test_with_every_feature_no_policy_crosses_a_line_that_covers_it():
+    rng, checked = np.random.default_rng(17), 0
+    for _ in range(5):
+        task = fabgym.load_task(model := random_network(rng), horizon=2e4 / model.layout.event_rate)
+        idling = random_policy(rng, len(model.buffers)).replace(idle_below=-4.0)
+        policies = {name: task.rules()[name] for name in ("fifo", "max-pressure", "fsmct")} | {
+            "idling": idling
+        }
+        bounds = network_bounds(model, policies)
+        for name, policy in policies.items():
+            score = fabgym.evaluate(task, policy)
+            for reference in (each for each in bounds.references if each.holds_for(name)):
+                beyond = (score.mean - reference.value) * (1 if reference.kind == "upper" else -1)
+                assert beyond <= 2 * score.half_width, (model, name, reference)
+                checked += 1
+    assert checked > 90
+
+
+def test_a_published_result_is_drawn_for_its_own_network_alone():
+    def published(model):
+        return [line.value for line in published_results(model)]
+
+    six_class = fabgym.load_model("six-class")
+    assert published(six_class) == []
+    assert published(six_class.replace(preemptive=True)) == [14.130]
+    assert published(fabgym.load_model("dai-gluzman-21")) == [55.124]
+    bounds = fabgym.load_task("criss-cross-il", objective="cycle_time").bounds()
+    assert bounds.best_known("minimize").value == pytest.approx(0.671 / 0.6)

@@ -3,7 +3,7 @@ import pytest
 from network.examples import cobham, line, two_classes
 
 import fabgym
-from fabgym.network import Buffer, IndexPolicy, NetworkModel, TablePolicy, find_optimum
+from fabgym.network import Buffer, FifoPolicy, IndexPolicy, NetworkModel, TablePolicy, find_optimum
 from fabgym.network.tasks import FAMILY
 
 
@@ -103,9 +103,75 @@ def test_special_cases_of_the_index_policy():
     assert IndexPolicy.switch_curve(model, slopes) == rules["switch-curve"]
     backwards = IndexPolicy.priority(model, list(model.buffers)[::-1])
     assert np.argsort(backwards.constants).tolist() == np.argsort(rules["lbfs"].constants).tolist()
-    fsmct = IndexPolicy.fsmct(model, [1, 2, 3, 4, 5, 6])
-    assert fsmct.constants == (21, 20, 18, 15, 11, 6)
-    assert fsmct.coefficients[3] == (0, 0, 0, -1, -1, -1)
+
+
+def test_fsmct_serves_the_lot_of_least_slack():
+    # Lu, Ramaswamy and Kumar's slack is n / rate, for the n-th lot released, less its mean time still to go.
+    model, rng = fabgym.load_model("reentrant-line"), np.random.default_rng(0)
+    layout, means = model.layout, rng.uniform(1, 5, 6)
+    policy, to_go = IndexPolicy.fsmct(model, means), means[::-1].cumsum()[::-1] / 0.9
+    info = {"waits": np.zeros(6), "stations": layout.stations, "action_mask": np.ones(8, np.int8)}
+    for queues in rng.integers(1, 9, (200, 6)):
+        lots = np.repeat(np.arange(6), queues)[::-1]  # each one's buffer, in the order of release
+        slack = np.arange(len(lots)) / 0.9 - to_go[lots]
+        action = policy(None, info | {"queues": queues})
+        for members, choice in zip(layout.members, action, strict=True):
+            assert members[choice] == lots[np.where(np.isin(lots, members), slack, np.inf).argmin()]
+
+
+def test_fsmct_starves_no_route():
+    fsmct, fifo = (fabgym.evaluate("dai-gluzman-9", rule, replications=1).mean for rule in ("fsmct", "fifo"))
+    assert fsmct < fifo
+
+
+@pytest.mark.parametrize(
+    ("classes", "published"),
+    [(6, 15.749), (9, 25.257), (12, 34.660), (15, 45.110), (18, 55.724), (21, 65.980)],
+)
+def test_dai_and_gluzmans_lbfs_row_is_ours_without_preemption(classes, published):
+    model = fabgym.load_model(f"dai-gluzman-{classes}")
+    assert model.preemptive and model.layout.loads == pytest.approx([0.9] * (classes // 3))
+    assert near(
+        fabgym.evaluate(model.replace(preemptive=False), "lbfs", horizon=max(4e5, 5e6 / classes)), published
+    )
+
+
+def test_holding_lots_until_the_warmup_ends_or_before_the_horizon_gains_nothing():
+    task = fabgym.load_task(two_classes(True), horizon=300, warmup=100)
+    rule, idle = task.rules()["c-mu"], [2]
+
+    def holding(begin, end):
+        return lambda seen, info: idle if begin <= info["time"] < end else rule(seen, info)
+
+    for seed in range(3):
+        assert all(
+            task.score(holding(*times), seed).value > task.score(rule, seed).value
+            for times in [(50, 100), (280, 300)]
+        )
+
+
+@pytest.mark.parametrize("warmup", [0, 0.5, 0.9])
+def test_slow_divergence_is_unstable_whatever_the_warmup(warmup):
+    # Under these priorities the two slow steps are never served together, and their loads add up to 1.04.
+    model = line([10, 1 / 0.52, 10, 1 / 0.52], [0, 1, 1, 0])
+    task = fabgym.load_task(model, horizon=4000, warmup=4000 * warmup, replications=60)
+    diverging = IndexPolicy.priority(model, ["b1", "b3"])
+    outcomes = [task.score(diverging, seed) for seed in range(task.replications)]
+    assert (
+        task.flag([each for each in outcomes if not each.flag]) == "unstable"
+    )  # those short of the WIP limit
+    assert fabgym.evaluate(task, "lbfs").flag is None
+
+
+def test_a_network_that_is_still_filling_up_is_not_unstable_but_gets_a_note():
+    score = fabgym.evaluate("criss-cross-bh", "fifo", horizon=300, warmup=0, replications=200)
+    assert score.flag is None
+    assert any("too short for this network" in note for note in score.notes)
+
+
+def test_the_parts_of_a_run_add_up_to_it():
+    outcome = fabgym.load_task("lu-kumar", horizon=640, warmup=320).score(FifoPolicy(), 0)
+    assert np.mean(outcome.wip_path[32:]) == pytest.approx(outcome.value)
 
 
 def test_max_pressure_idles_before_a_longer_buffer():
