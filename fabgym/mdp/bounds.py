@@ -15,6 +15,7 @@ Floats = NDArray[np.float64]
 DISCOUNTED, AVERAGE = Objective("discounted_cost"), Objective("average_cost")
 _ROUNDING = 1e-12  # costs that differ by less than this share of the largest value are tied
 _MOST_BIAS = 1e6  # in costs of a step, so that a tie by rounding is one to six digits
+_LARGEST = 1e300  # a solution beyond it, or one that is not a number, has overflowed
 _MOST_ITERATIONS = 1_000  # beyond one for each state
 _ILL_CONDITIONED = "transitions: some states are left so rarely that rounding hides the average cost"
 
@@ -73,9 +74,12 @@ def _least(costs: Floats, allowed: NDArray[np.bool_], scale: Floats) -> NDArray[
 
 def _solve(matrix: Floats, right: Floats) -> Floats:
     try:
-        return np.asarray(np.linalg.solve(matrix, right), float)
+        solution = np.asarray(np.linalg.solve(matrix, right), float)
     except np.linalg.LinAlgError:
         raise InputError(_ILL_CONDITIONED) from None
+    if not (np.abs(solution) < _LARGEST).all():
+        raise InputError(_ILL_CONDITIONED)
+    return solution
 
 
 def _cost_to_go(chain: Floats, costs: Floats, discount: float) -> Floats:

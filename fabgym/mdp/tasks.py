@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from fabgym.core.assumptions import Considered, unconsidered
 from fabgym.core.environment import blame
 from fabgym.core.errors import PolicyError
 from fabgym.core.family import Family, TaskEntry
@@ -16,13 +17,18 @@ from fabgym.core.files.sheets import write_sheet
 from fabgym.core.neural import NeuralPolicy
 from fabgym.core.references import Bounds, Reference
 from fabgym.core.task import Outcome, Policy, Task
-from fabgym.mdp.bounds import Solution, objective_named, policy_values, solve
+from fabgym.mdp.bounds import AVERAGE, Solution, objective_named, policy_values, solve
 from fabgym.mdp.env import MDPEnv
 from fabgym.mdp.instances import MODELS, random_mdp, replacement
 from fabgym.mdp.model import MDP, read_model
 from fabgym.mdp.policies import ControlTable, fitted, myopic
 from fabgym.mdp.simulator import MDPSimulator
 
+# The noise has mean 0, and so changes no expected cost.
+_CONSIDERED: Considered = {MDP: ("transitions", "costs", "discount", "admissible", "noise")}
+_HOWARDS_ANSWER = Reference(
+    "Howard's answer", "published", 150.9458, "R. A. Howard, Dynamic Programming and Markov Processes (1960)"
+)
 _QUESTIONS = 2_000  # that a policy given as code is asked, over all states
 _RANDOMISED = "It gave several controls for one state, so the score is estimated from how often it gave each."
 
@@ -49,8 +55,15 @@ class MDPTask(Task):
         return MDPSimulator(self, seed, functools.partial(MDPEnv, self.model, objective=self.objective.name))
 
     def bounds(self, policies: Sequence[str] = ()) -> Bounds:
+        if fields := unconsidered(self.model, _CONSIDERED):
+            return Bounds(
+                notes=(f"No optimum is drawn: policy iteration doesn't allow for {', '.join(fields)}.",)
+            )
         method = "Howard's policy iteration on the model's own costs and probabilities"
-        return Bounds((Reference("exact policy iteration", "optimum", self._optimum.value, method),))
+        lines = [Reference("exact policy iteration", "optimum", self._optimum.value, method)]
+        if self.objective == AVERAGE and self.model == replacement(self.model.discount):
+            lines.append(_HOWARDS_ANSWER)
+        return Bounds(tuple(lines))
 
     def rules(self) -> Mapping[str, Policy]:
         return {"myopic": myopic(self.model)}

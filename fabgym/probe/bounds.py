@@ -6,15 +6,28 @@ overkills in it is above the price. That policy's cost, less the price of the li
 policy's overkills. The best price is the one at which the limit runs out, as in a fractional knapsack.
 """
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
+from fabgym.core.assumptions import Considered, unconsidered
 from fabgym.core.references import Bounds, Reference
-from fabgym.probe.exact import chains, is_tractable
-from fabgym.probe.model import ProbeModel
+from fabgym.probe.exact import ThresholdTables, chains, is_tractable
+from fabgym.probe.model import MODELS, Bin, Burst, Excursion, ProbeModel
 from fabgym.probe.rates import rates_of
 
+BEST_KNOWN_SETTING = (77, 3, 8, 5, 9, 4, 2, 17, 18, 10, 5, 1, 3)  # of wafer-probe
+
 _NEGLIGIBLE = 1e-13  # leaving a situation out can only lower the bound
+
+# The rule that the bound is for sees each lot's excursion, so the size of a lot makes no difference to it.
+_CONSIDERED: Considered = {
+    ProbeModel: ("dies", "lot_size", "retest_limit", "bins", "bursts", "excursions"),
+    Bin: ("defect_rate", "overkill_rate", "bursts"),
+    Burst: ("probability", "overkill_rate"),
+    Excursion: ("probability", "defect_factor"),
+}
 
 
 class Frontier:
@@ -37,6 +50,8 @@ class Frontier:
 
 
 def probe_bounds(model: ProbeModel) -> Bounds:
+    if fields := unconsidered(model, _CONSIDERED):
+        return Bounds(notes=(f"No bound is drawn: the proof doesn't allow for {', '.join(fields)}.",))
     frontier, limit = Frontier(model), model.retest_limit
     seen = "every burst" if frontier.sees_bursts else "each burst that strikes all tests"
     method = (
@@ -44,7 +59,15 @@ def probe_bounds(model: ProbeModel) -> Bounds:
         f"for a rule that sees the counts, each lot's excursion and {seen}"
     )
     covers = f"all policies with at most {limit:g} retests a wafer"
-    return Bounds((Reference("Lagrangian bound", "lower", frontier.overkills(limit), method, covers),))
+    bound = Reference("Lagrangian bound", "lower", frontier.overkills(limit), method, covers)
+    return Bounds((bound, _best_known()) if model == MODELS["wafer-probe"]() else (bound,))
+
+
+@functools.cache
+def _best_known() -> Reference:
+    overkills, _ = ThresholdTables(MODELS["wafer-probe"]()).means(BEST_KNOWN_SETTING)
+    method = "the exact mean of thresholds that integer programming chose from the model's exact means"
+    return Reference("best known thresholds", "best-known", float(overkills[0]), method)
 
 
 def _by_count(model: ProbeModel) -> NDArray[np.float64]:

@@ -124,3 +124,25 @@ def test_export(tmp_path):
     sheet, plot = task.export(ControlTable(controls=[2, 1]), 0, tmp_path)
     assert sheet.read_text().splitlines()[1:] == ["0,2,4.0,0,2.0", "1,1,10.0,0,6.0"]
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("objective", ["discounted_cost", "average_cost"])
+def test_with_every_feature_no_code_scores_below_the_optimum(objective):
+    rng = np.random.default_rng(0)
+    for seed in range(10):
+        task = fabgym.load_task(sparse_mdp(seed, 4, 3).replace(noise=rng.random((4, 3))), objective=objective)
+        best = solve(task.model, objective).policy
+
+        def erratic(seen, info, best=best):  # its random controls may be masked ones
+            return best(seen, info) if rng.random() < 0.9 else rng.integers(3)
+
+        assert task.score(erratic, seed).value >= task.bounds().tightest("minimize")["optimum"] - 1e-9
+
+
+def test_howards_answer_is_drawn_for_his_problem_alone():
+    assert (
+        fabgym.load_task("replacement", objective="average_cost").bounds().best_known("minimize").value
+        == 150.9458
+    )
+    assert fabgym.load_task("replacement").bounds().best_known("minimize") is None
+    assert fabgym.load_task("random-mdp", objective="average_cost").bounds().best_known("minimize") is None
