@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 PARTS = 64  # of a run
+QUARTER = PARTS // 4  # a run is looked at after each, to stop it early
 SHORTEST_RUN = 10  # raw process times; a shorter one may only be filling up, and is not tested
 
 _STRETCHES = 8  # of the run's second half
@@ -41,7 +42,7 @@ def trend(paths: Sequence[Sequence[float]]) -> Trend:
 
 def is_clearly_diverging(path: Sequence[float]) -> bool:
     """Whether the parts of one run so far leave so little doubt that the rest can be saved."""
-    if not path or len(path) % (2 * _STRETCHES):
+    if not path or len(path) % QUARTER:
         return False
     t, growth, slowing = _statistics([path])
     return t > _CLEAR_T and growth > _CLEAR_GROWTH and slowing > _CLEAR_SLOWING

@@ -5,6 +5,7 @@ from enum import IntEnum
 
 from fabgym.core import calendar
 from fabgym.core.jit import hot, inner
+from fabgym.core.maths.drift import QUARTER
 from fabgym.fab.engine import lots, releases, tools
 from fabgym.fab.engine.codes import NONE, Control, Event
 from fabgym.fab.engine.dispatch import dispatch
@@ -154,7 +155,7 @@ def advance(fab: FabState) -> Stop:
                 return Stop.PERIOD
             if event == Event.CHECKPOINT:
                 pass_checkpoint(fab)
-                if settings.control == Control.NOBODY:
+                if settings.control == Control.NOBODY and clock.checkpoints % QUARTER == 0:
                     break  # so that Python can stop a run that diverges
                 continue
             lot, stage = _handle(fab, event, subject)

@@ -59,9 +59,9 @@ def ranks_before(fab: FabState, group: Record, place: int, other: int) -> bool:
     return bool(key_cell(fab, column, place).value < key_cell(fab, column, other).value)
 
 
-@inner
+@hot
 def rank_on_arrival(fab: FabState, group: Record, index: int) -> float:
     """The one key of a rule whose value can't change, and so doesn't depend on the tool."""
     fab.members[0] = index
-    score(fab, group, fab.tools[group.first_tool], fab.members, 1)
+    _apply(fab, fab.terms[group.first_term], fab.tools[group.first_tool], fab.members, 1)
     return float(key_cell(fab, _FIRST_KEY, 0).value)

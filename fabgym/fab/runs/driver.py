@@ -9,6 +9,7 @@ import numpy as np
 from fabgym.core.compiler.calls import entry_point
 from fabgym.core.environment import Status
 from fabgym.core.errors import PolicyError
+from fabgym.core.maths import drift
 from fabgym.core.tables import Table
 from fabgym.fab.engine import episode
 from fabgym.fab.engine.codes import NONE, Need
@@ -78,8 +79,8 @@ def run_in_slices(protocol: Protocol, state: FabState) -> Iterator[float]:
     step, tested = entry_point(episode.step, state_type), 0  # compiled outside the timing
     while state.turn.status in (Status.PAUSED, Status.DECIDING):
         resume(protocol, state)
-        if state.clock.checkpoints > tested:
-            tested = state.clock.checkpoints
+        if state.clock.checkpoints >= tested + drift.QUARTER:
+            tested += drift.QUARTER
             state.clock.unstable |= has_clearly_diverged(state)
         started = time.perf_counter()
         try:

@@ -9,23 +9,25 @@ from fabgym.fab.engine.state import FabState, integral
 def wip_path(state: FabState) -> tuple[float, ...]:
     """The mean WIP in each part of the run that has passed, if the run is one that is tested for drift."""
     clock, settings, parts = state.clock, state.settings, len(state.wip_times)
+    if not parts:
+        return ()
     areas = state.wip_times[: clock.checkpoints].tolist()
-    if parts and clock.now == settings.horizon:
+    if clock.now == settings.horizon:
         areas.append(state.totals.earlier_wip_time + integral(state.wip, clock.now))
     return tuple((np.diff(areas, prepend=0.0) * parts / (settings.horizon - settings.start)).tolist())
 
 
-def has_clearly_diverged(state: FabState, parts: int | None = None) -> bool:
-    """By the end of so many parts of the run, or else by now."""
-    settings, path = state.settings, wip_path(state)[:parts]
-    time = (settings.horizon - settings.start) * len(path) / drift.PARTS if path else 0.0
-    return time >= drift.SHORTEST_RUN * settings.typical_time and drift.is_clearly_diverging(path)
+def has_clearly_diverged(state: FabState) -> bool:
+    """By the end of any quarter of the run that has passed."""
+    settings, path = state.settings, wip_path(state)
+    shortest = drift.SHORTEST_RUN * settings.typical_time / (settings.horizon - settings.start) * drift.PARTS
+    ends = range(drift.QUARTER, len(path) + 1, drift.QUARTER)
+    return any(drift.is_clearly_diverging(path[:parts]) for parts in ends if parts >= shortest)
 
 
 def instability(state: FabState, tool_groups: list[str]) -> str | None:
     """Why this run by itself shows the policy to be unstable, if it does."""
-    diverged = any(has_clearly_diverged(state, parts) for parts in range(16, drift.PARTS + 1, 16))
-    if not (diverged or state.clock.unstable):
+    if not (state.clock.unstable or has_clearly_diverged(state)):
         return None
     queues = state.groups["queue"]
     where = (
