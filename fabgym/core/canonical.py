@@ -7,12 +7,12 @@ import datetime
 import functools
 import json
 from collections.abc import Collection
+from json.encoder import encode_basestring
 from typing import Any
 
 import pydantic
 
 _REQUIRED = object()
-_literal = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def canonical_json(value: object, with_defaults: bool, leave_out: Collection[str] = ()) -> str:
@@ -22,31 +22,40 @@ def canonical_json(value: object, with_defaults: bool, leave_out: Collection[str
     """
     if isinstance(value, float):
         return _number(value)
-    if value is None or isinstance(value, str | int):
-        return _literal(value)
-    if isinstance(value, datetime.datetime):
-        return _literal(value.isoformat())
+    if isinstance(value, str):
+        return encode_basestring(value)
+    if value is None or isinstance(value, bool):
+        return json.dumps(value)
+    if isinstance(value, int):
+        return int.__repr__(value)
     if isinstance(value, tuple | list):
         return "[" + ",".join([canonical_json(member, with_defaults) for member in value]) + "]"
+    if isinstance(value, datetime.datetime):
+        return encode_basestring(value.isoformat())
     if isinstance(value, dict):
-        members = [(str(key), member) for key, member in value.items()]
-    elif isinstance(value, pydantic.BaseModel):
+        members = [(encode_basestring(str(key)), member) for key, member in value.items()]
+    else:
         fields = vars(value)
         members = [
-            (name, fields[name])
-            for name, default in _defaults(type(value))
-            if (with_defaults or default != fields[name]) and name not in leave_out
+            (key, fields[name])
+            for name, key, default in _fields(type(value))
+            if (with_defaults or (fields[name] is not default and fields[name] != default))
+            and name not in leave_out
         ]
-    else:
-        raise TypeError(f"a {type(value).__name__} has no canonical form")
-    pairs = [f"{_literal(key)}:{canonical_json(member, with_defaults)}" for key, member in members]
-    return "{" + ",".join(pairs) + "}"
+    return "{" + ",".join([f"{key}:{canonical_json(member, with_defaults)}" for key, member in members]) + "}"
 
 
 @functools.cache
-def _defaults(schema: type[pydantic.BaseModel]) -> tuple[tuple[str, Any], ...]:
+def _fields(schema: type) -> tuple[tuple[str, str, Any], ...]:
+    """The name of each, that as JSON, and its default."""
+    if not issubclass(schema, pydantic.BaseModel):
+        raise TypeError(f"a {schema.__name__} has no canonical form")
     return tuple(
-        (name, _REQUIRED if field.is_required() else field.get_default(call_default_factory=True))
+        (
+            name,
+            f'"{name}"',
+            _REQUIRED if field.is_required() else field.get_default(call_default_factory=True),
+        )
         for name, field in schema.model_fields.items()
         if not field.exclude
     )
