@@ -6,7 +6,7 @@ import re
 import unicodedata
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, model_validator
 
 from fabgym.core.maths.statistics import Estimate
 from fabgym.core.schema import Count, Integer, NonNegative, Number, Schema
@@ -53,6 +53,8 @@ Value = Annotated[Number, Field(ge=-1e100, le=1e100)]
 
 class Terms(Schema):
     """A task as it was when it was entered. Only entries on the same terms can be compared."""
+
+    model_config = ConfigDict(protected_namespaces=())  # or pydantic before 2.10 warns of model_checksum
 
     name: TaskName
     version: Integer
