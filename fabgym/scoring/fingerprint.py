@@ -112,16 +112,12 @@ class _Digester(cloudpickle.Pickler):  # type: ignore[misc]
             for member in list(getattr(thing, "__dict__", {}).values()):
                 if isinstance(member, types.FunctionType):
                     self._note(member)
-        if isinstance(thing, types.ModuleType) and _goes_by_value(
-            thing
-        ):  # but for its loader, which has state
-            return (
-                str,
-                (thing.__name__,),
-                {name: each for name, each in vars(thing).items() if name[:2] != "__"},
-            )
+        if isinstance(thing, types.ModuleType) and _goes_by_value(thing):
+            contents = {name: each for name, each in vars(thing).items() if not name.startswith("__")}
+            return str, (thing.__name__,), contents  # without its loader, which has state
         reduced = super().reducer_override(thing)
-        if isinstance(thing, type) and reduced is not NotImplemented and len(reduced) > 2:  # a random id too
+        # A class that goes by value holds a random id too.
+        if isinstance(thing, type) and reduced is not NotImplemented and len(reduced) > 2:
             return str, (thing.__qualname__,), (thing.__bases__, reduced[2])
         return reduced
 

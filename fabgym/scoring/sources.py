@@ -61,9 +61,8 @@ def with_imports(folders: Sequence[Path], files: Sequence[Path]) -> list[Path]:
 
 
 def is_installed(path: Path) -> bool:
-    return bool({"site-packages", "dist-packages"} & set(path.parts)) or path.is_relative_to(
-        _STANDARD_LIBRARY
-    )
+    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return in_packages or path.is_relative_to(_STANDARD_LIBRARY)
 
 
 @contextlib.contextmanager

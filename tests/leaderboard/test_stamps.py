@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 from cli.running import fabgym, refusal
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from leaderboard.entries import edit, submit, verify
 
 from fabgym import evaluate, load_task
@@ -39,6 +41,24 @@ def test_a_stamp_that_verify_cannot_confirm_is_removed(code_entry):
     assert "has been removed" in verify(code_entry)["notes"][-1]
     fabgym("leaderboard", "entries", "--out", "site", "--tables")
     assert "| fixed | not verified |" in Path("site/random-mdp/README.md").read_text("utf-8")
+
+
+def test_any_edit_of_a_stamp_gives_a_table_or_our_own_error(plain_entry):
+    verify(plain_entry)
+    fabgym("leaderboard", "entries", "--out", "entries", "--tables")
+    text = (plain_entry / "verification.json").read_text()
+
+    @settings(max_examples=25, derandomize=True, deadline=None, database=None)
+    @given(st.data(), st.none() | st.booleans() | st.integers() | st.floats() | st.text())
+    def check(data, value):
+        stamp = json.loads(text)
+        part = data.draw(st.sampled_from([stamp, stamp["fresh"]]))
+        part[data.draw(st.sampled_from(sorted(part)))] = value
+        (plain_entry / "verification.json").write_text(json.dumps(stamp))
+        result = fabgym("leaderboard", "entries", "--out", "entries", "--tables")
+        assert result.status == 0 or "verification.json: " in result.err
+
+    check()
 
 
 def test_a_malformed_entry_loses_its_stamp(plain_entry):

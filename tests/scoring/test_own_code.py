@@ -102,3 +102,14 @@ def test_a_rule_is_known_by_its_globals_and_by_the_files_that_it_imports():
 
     assert digest(1, "0") == digest(1, "0") is not None
     assert len({digest(1, "0"), digest(-1, "0"), digest(1, "1")}) == 3
+
+
+def test_a_compiled_rule_is_known_by_the_globals_that_it_was_made_with():
+    code = "import fabgym\nWEIGHT = {}\n@fabgym.rule\ndef mine(lot, group, now):\n"
+    code += "    return WEIGHT * lot.arrival\nWEIGHT = {}\n"
+
+    def digest(when_made, later):
+        exec(code.format(when_made, later), names := {"__name__": "notebook"})
+        return fingerprint(names["mine"])
+
+    assert digest(1.0, -1.0) == digest(1.0, 1.0) != digest(-1.0, -1.0)
