@@ -35,10 +35,11 @@ def canonical_json(value: object, with_defaults: bool, leave_out: Collection[str
     if isinstance(value, dict):
         members = [(encode_basestring(str(key)), member) for key, member in value.items()]
     else:
+        schema: type = type(value)
         fields = vars(value)
         members = [
             (key, fields[name])
-            for name, key, default in _fields(type(value))
+            for name, key, default in _fields(schema)
             if (with_defaults or (fields[name] is not default and fields[name] != default))
             and name not in leave_out
         ]
