@@ -66,4 +66,4 @@ def report(task):
 
 if __name__ == "__main__":
     for name in TASKS:
-        report(fabgym.load_task(name))
+        report(fabgym.load_task(name, replications=10))

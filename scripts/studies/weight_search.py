@@ -63,7 +63,7 @@ def score_random_sets(task: fabgym.Task) -> dict[str, list[float]]:
 
 
 def study(name: str, options: argparse.Namespace) -> Result:
-    task = fabgym.load_task(name, runs=options.runs)
+    task = fabgym.load_task(name, runs=options.runs, replications=10)
     folder = options.out / f"{task.model.name}-{task.model.checksum()[:8]}"
 
     def scores(agent: str) -> np.ndarray:
