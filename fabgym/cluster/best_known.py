@@ -17,7 +17,7 @@ def best_known_path(model: str, objective: str) -> Path:
 
 def best_known(model: ToolGroup, objective: str) -> list[Reference]:
     """The line, if the model is a built-in one that has such a schedule."""
-    if model.name not in MODELS or model != MODELS[model.name]():
+    if model.name not in MODELS or model.checksum() != MODELS[model.name]().checksum():
         return []
     if not (path := best_known_path(model.name, objective)).exists():
         return []

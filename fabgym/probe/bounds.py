@@ -60,7 +60,8 @@ def probe_bounds(model: ProbeModel) -> Bounds:
     )
     covers = f"all policies with at most {limit:g} retests a wafer"
     bound = Reference("Lagrangian bound", "lower", frontier.overkills(limit), method, covers)
-    return Bounds((bound, _best_known()) if model == MODELS["wafer-probe"]() else (bound,))
+    built_in = model.checksum() == MODELS["wafer-probe"]().checksum()
+    return Bounds((bound, _best_known()) if built_in else (bound,))
 
 
 @functools.cache
