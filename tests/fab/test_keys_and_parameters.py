@@ -117,7 +117,7 @@ def test_groups_are_selected_by_name_then_area_then_load_then_pattern():
     }
     assert list(selected.values()) == [("scan", "track"), ("etch1", "etch2"), ("etch2", "scan"), ("track",)]
     policy = Dispatch(tool_groups={"*": "edd", "bottlenecks": "cr", "litho": "spt", "track": "lifo"})
-    assert [ranking[0][0].rule.name for ranking in policy.rankings(fab).values()] == [
+    assert [terms[0][0].name for terms in policy.terms(fab).values()] == [
         "edd",
         "cr",
         "spt",

@@ -1,5 +1,7 @@
 """Unstable policies, runs that are too short, and the test of drift behind both."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from fab.small_fabs import exponential, queue, step
@@ -9,6 +11,9 @@ from fabgym.core.maths import drift
 from fabgym.fab import Fab
 
 pytestmark = pytest.mark.filterwarnings("ignore::fabgym.FabgymWarning")
+
+TESTBED = Path(__file__).parents[3] / "shared/data/smt2020"
+needs_testbed = pytest.mark.skipif(not TESTBED.is_dir(), reason="SMT2020 is not beside the checkout")
 
 
 @pytest.mark.parametrize("warmup", [0, 2_000, 10_000, 19_000])
@@ -34,6 +39,14 @@ def test_a_plain_policy_gets_the_same_verdict():
 @pytest.mark.parametrize(("rule", "flag"), [("winq", "unstable"), ("pfs", None), ("fifo", None)])
 def test_minifab(rule, flag):
     assert fabgym.evaluate("minifab", rule, replications=10).flag == flag
+
+
+@needs_testbed
+def test_fifo_on_hvlm_is_unstable_and_a_short_run_says_that_it_is_short():
+    task = fabgym.load_task("smt2020-hvlm", data=TESTBED, replications=1)
+    assert fabgym.evaluate(task, "fifo").flag == "unstable"
+    report = fabgym.benchmark(task, ["default", "fifo"], horizon=60, warmup=0)
+    assert "too short for this fab" in " ".join(str(report).split())
 
 
 def test_a_random_walk_is_seldom_taken_for_drift_and_a_settling_fab_never():

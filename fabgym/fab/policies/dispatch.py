@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from fabgym.core.errors import InputError
+from fabgym.fab.model.fab import Fab
 from fabgym.fab.model.selectors import GroupLabels
 from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.ranking import Key, Ranking, Term
@@ -52,6 +53,11 @@ class Dispatch(RankingPolicy):
         if len(rules) < len(parts):
             raise InputError(f"{text!r} gives two rules for the same tool groups")
         return cls(rules.pop("", None), tool_groups=rules)
+
+    def terms(self, fab: Fab) -> dict[str, tuple[tuple[Rule, float], ...]]:
+        """The weighted rules that each tool group ranks by first."""
+        rankings = self.rankings(fab).items()
+        return {name: tuple((term.rule, term.weight) for term in ranking[0]) for name, ranking in rankings}
 
     def _ranking(self, group: GroupLabels, own_rule: str | None) -> Ranking:
         choice = self.tool_groups.get(group.closest(self.tool_groups) or "") or self.rule or OWN_RANKING

@@ -29,7 +29,8 @@ def measure(protocol: Protocol, state: FabState, seconds: float = 0.0) -> Outcom
         "tool_groups": _group_kpis(fab, state, lots.window),
         "priorities": {str(level): lots.of(priorities == level) for level in np.unique(priorities)[::-1]},
     }
-    value, flag, notes = protocol.objective.sign * float(state.clock.cost), None, [protocol.too_short]
+    value, flag = protocol.objective.sign * float(state.clock.cost), None
+    notes = [] if state.settings.start else [protocol.too_short]  # a warm start needs no warm-up
     if state.settings.python_settles and state.clock.cost_is_final:
         value = _formula_value(protocol, state)
     if protocol.warmup and protocol.objective.name in ("throughput", "moves"):

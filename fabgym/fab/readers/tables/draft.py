@@ -74,7 +74,7 @@ class Draft:
         except InputError as error:
             raise self.origins.error(error.args[0].removeprefix(": ")) from None
         for name, group in fab.tool_groups.items():
-            for rule in {group.rule, *group.weighted_rules} - {None, *RULES}:
+            for rule in {*(group.rule or "fifo").split("+"), *group.weighted_rules} - RULES.keys():
                 raise self.origins.error(f"tool_groups.{name}: {unknown('rule', rule, RULES)}")
         used = fab.used_routes()
         for row in (row for place, row in self._first_rows.items() if place not in used):
