@@ -16,6 +16,11 @@ ENVIRONMENTS: dict[str, tuple[str, str | None]] = {
     "Fab2Priority-v0": ("fab:FabEnv", "fab2-priority"),
     "MiniFab-v0": ("fab:FabEnv", "minifab"),
     "Foundry-v0": ("fab:FoundryEnv", None),
+    "FoundryBusy-v0": ("fab:FullScaleEnv", "foundry-busy"),
+    "Smt2020Hvlm-v0": ("fab:Smt2020Env", "smt2020-hvlm"),
+    "Smt2020Lvhm-v0": ("fab:Smt2020Env", "smt2020-lvhm"),
+    "Smt2020HvlmE-v0": ("fab:Smt2020Env", "smt2020-hvlm-e"),
+    "Smt2020LvhmE-v0": ("fab:Smt2020Env", "smt2020-lvhm-e"),
     "LcdFab-v0": ("fab:LcdFabEnv", None),
     "Network-v0": ("network.env:NetworkEnv", "reentrant-line"),
     "ReentrantLine-v0": ("network.env:NetworkEnv", "reentrant-line"),
@@ -39,9 +44,21 @@ def register_environments() -> None:
         gym.register(
             f"fabgym/{name}",
             f"fabgym.{location}",
-            vector_entry_point=functools.partial(_make_vector, f"fabgym.{location}"),
+            vector_entry_point=f"{__name__}:{_vector_name(location)}",
             kwargs={"model": model} if model else {},
         )
+
+
+def _vector_name(location: str) -> str:
+    return f"Vector{location.partition(':')[2]}"
+
+
+def __getattr__(name: str) -> Any:
+    """Each class's vector entry point, such as `VectorFabEnv`. A spec must name it to be saved as JSON."""
+    for location, _ in ENVIRONMENTS.values():
+        if name == _vector_name(location):
+            return functools.partial(_make_vector, f"fabgym.{location}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def _make_vector(
@@ -49,9 +66,10 @@ def _make_vector(
     num_envs: int = 1,
     autoreset_mode: Any = "NextStep",
     threads: int | None = None,
+    max_episode_steps: int | None = None,
     **options: Any,
 ) -> Any:
     from fabgym.core.vector import VectorEnv
 
     env: Any = gym.envs.registration.load_env_creator(entry_point)(**options)
-    return VectorEnv(env, num_envs, autoreset_mode, threads)
+    return VectorEnv(env, num_envs, autoreset_mode, threads, max_episode_steps)

@@ -14,6 +14,7 @@ from fabgym.registry import ENVIRONMENTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+TESTBED = ROOT.parent / "shared/data/smt2020-official"
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
 
 
@@ -56,7 +57,12 @@ def test_a_broken_block_is_reported_at_its_line(tmp_path):
 def test_an_environment_is_on_one_page_with_its_true_spaces(name):
     pages = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs/environments").iterdir())
     [(features, actions)] = re.findall(rf"\| `fabgym/{name}` \|.*\| (\d+) \| `(.*)` \|", pages)
-    env = gym.make(f"fabgym/{name}")
+    options = {"data": TESTBED} if name.startswith("Smt2020") else {}
+    if options and not TESTBED.exists():
+        pytest.skip("SMT2020 may not be shipped, and is not beside us")
+    if options or name == "FoundryBusy-v0":
+        options["start"] = "model"  # warm states take seconds to make, and don't bear on the spaces
+    env = gym.make(f"fabgym/{name}", **options)
     box = {"Box": lambda size: gym.spaces.Box(-1, 1, (size,))}
     assert env.observation_space.shape == (int(features),)
     assert env.action_space == eval(actions, vars(gym.spaces) | box)

@@ -7,6 +7,7 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import fabgym
@@ -17,13 +18,22 @@ from fabgym.registry import ENVIRONMENTS
 SHORT = {
     "Fab": {"horizon": 30.0},
     "MiniFab": {"horizon": 2_000.0},
+    "FoundryBusy": {"model": "fab2", "horizon": 30.0},
     "Foundry": {"size": 0.1, "horizon": 3.0},
     "LcdFab": {"horizon": 1_440.0},
     "ClusterTools": {},
     "WaferProbe": {"horizon": 30},
 }
+# These differ from FoundryBusy-v0 in the model alone, and have a test of their own.
+SMT2020 = {
+    "Smt2020Hvlm-v0": "smt2020-hvlm",
+    "Smt2020Lvhm-v0": "smt2020-lvhm",
+    "Smt2020HvlmE-v0": "smt2020-hvlm-e",
+    "Smt2020LvhmE-v0": "smt2020-lvhm-e",
+}
 VARIANTS = [
-    *((name, {}) for name in ENVIRONMENTS),
+    *((name, {}) for name in ENVIRONMENTS if name not in SMT2020),
+    ("FoundryBusy-v0", {"control": "parameters", "period": 2.0}),
     ("Fab2-v0", {"control": "rule", "period": 2.0}),
     ("Fab2-v0", {"control": "weights", "period": 2.0}),
 ]
@@ -118,12 +128,16 @@ def test_it_renders_as_text_and_as_pixels(spec):
     assert pixels.min() < 128
 
 
-def test_the_return_is_the_objective(env):
+def test_the_return_is_the_objective(spec, env):
     """The objective comes from the task's own run of a rule, which doesn't go through the rewards."""
     task = fabgym.load_task(env.model)
     rule = next(iter(task.rules().values()))
     match env.model.kind:
         case "fab":
+            if env._starts:  # a task's run begins at time 0
+                env = gym.make(**spec, start="model", tool_groups=None).unwrapped
+            if env.weight_names and spec.get("control") == "parameters":
+                pytest.skip("tests/fab compares control by shift with the policy that it sets")
             protocol = env._protocol
             task = task.replace(
                 horizon=protocol.horizon, warmup=0.0, objective=protocol.objective, focus=protocol.focus
@@ -155,8 +169,48 @@ def test_the_return_is_the_objective(env):
     assert found > 0
 
 
-@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-def test_vector_environment_i_is_a_single_one_with_seed_plus_i(spec, mode):
+def test_a_sample_under_the_mask_is_allowed(spec):
+    env = gym.make(**spec, strict=True)
+    env.action_space.seed(0)
+    _, info = env.reset(seed=0)
+    for _ in range(30):
+        *_, terminated, truncated, info = env.step(env.action_space.sample(info.get("action_mask")))
+        assert not info.get("masked_action")
+        if terminated or truncated:
+            _, info = env.reset()
+
+
+def test_its_spec_goes_through_json(spec):
+    env, envs = gym.make(**spec), gym.make_vec(**spec, num_envs=2)
+    assert same(gym.make(EnvSpec.from_json(env.spec.to_json())).reset(seed=0), env.reset(seed=0))
+    assert same(gym.make_vec(EnvSpec.from_json(envs.spec.to_json())).reset(seed=0), envs.reset(seed=0))
+
+
+@pytest.mark.parametrize(("name", "model"), SMT2020.items())
+def test_an_smt2020_id_reads_its_model_from_the_data(name, model, monkeypatch):
+    monkeypatch.delenv("FABGYM_SMT2020", raising=False)
+    with pytest.raises(fabgym.InputError, match=f"{model} needs the SMT2020 testbed.*data="):
+        gym.make(f"fabgym/{name}")
+    fabs = {(model, "testbed.zip"): fabgym.load_model("fab2")}
+    monkeypatch.setattr("fabgym.fab.env.full_scale.smt2020_model", lambda *given: fabs[given])
+    env, usual = (
+        gym.make(f"fabgym/{name}", data="testbed.zip"),
+        gym.make("fabgym/FoundryBusy-v0", model="fab2"),
+    )
+    assert same([env.reset(seed=0), *walk(env)], [usual.reset(seed=0), *walk(usual)])
+
+
+@pytest.mark.parametrize("steps", [0, 2.5, "9"])
+def test_a_wrong_limit_on_the_steps_is_refused(steps):
+    with pytest.raises(fabgym.InputError, match="max_episode_steps: should be 1 or more"):
+        gym.make_vec("fabgym/MDP-v0", max_episode_steps=steps)
+
+
+@pytest.mark.parametrize(
+    ("mode", "steps"), [("NextStep", None), ("SameStep", None), ("NextStep", 4), ("SameStep", 4)]
+)
+def test_vector_environment_i_is_a_single_one_with_seed_plus_i(spec, mode, steps):
+    spec |= {"max_episode_steps": steps}
     native = gym.make_vec(**spec, num_envs=3, autoreset_mode=mode)
     singles = gym.vector.SyncVectorEnv([lambda: gym.make(**spec)] * 3, autoreset_mode=mode)
     assert isinstance(native, fabgym.core.vector.VectorEnv)

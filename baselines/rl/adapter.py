@@ -16,6 +16,7 @@ class SB3VecEnv(VecEnv):
     """`SB3VecEnv("fabgym/Fab2-v0", 64)`, with masks for MaskablePPO. Options go to `gym.make_vec`.
 
     It also takes a vector environment, such as a simulator's, made with `autoreset_mode="SameStep"`.
+    It reports each episode's return and length as SB3's `Monitor` does.
     """
 
     def __init__(self, envs: str | VectorEnv, num_envs: int = 1, **options: Any) -> None:
@@ -29,11 +30,13 @@ class SB3VecEnv(VecEnv):
                 'envs: should be an id or a fabgym vector environment with autoreset_mode="SameStep"'
             )
         self.envs = made
+        self._returns, self._lengths = np.zeros(made.num_envs), np.zeros(made.num_envs, int)
         super().__init__(made.num_envs, made.single_observation_space, made.single_action_space)
 
     def reset(self) -> NDArray[np.float32]:
         observations, _ = self.envs.reset(seed=self._seeds)
         self._reset_seeds()
+        self._returns[:] = self._lengths[:] = 0
         return observations
 
     def step_async(self, actions: NDArray[Any]) -> None:
@@ -42,10 +45,14 @@ class SB3VecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, self._truncated, info = self.envs.step(self._actions)
         ended = terminated | self._truncated
+        self._returns += rewards
+        self._lengths += 1
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for index in ended.nonzero()[0]:
             infos[index]["terminal_observation"] = info["final_obs"][index]
             infos[index]["TimeLimit.truncated"] = bool(self._truncated[index])
+            infos[index]["episode"] = {"r": float(self._returns[index]), "l": int(self._lengths[index])}
+            self._returns[index] = self._lengths[index] = 0
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> NDArray[np.bool_]:

@@ -28,6 +28,7 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     After `reset(seed=s)`, environment i does just what a single one does after `reset(seed=s + i)`, in
     later episodes too. `info` has the masks, and `info_of(i)` has all that a single one would give.
     A batch that takes long enough is shared among `threads`, by default one for each core.
+    `max_episode_steps` truncates episodes as Gymnasium's `TimeLimit` does.
     """
 
     def __init__(
@@ -36,11 +37,16 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         num_envs: int,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
+        max_episode_steps: int | None = None,
     ) -> None:
         if not isinstance(num_envs, int | np.integer) or not 1 <= num_envs <= MOST_ENVIRONMENTS:
             raise InputError(f"num_envs: should be from 1 to {MOST_ENVIRONMENTS:,}, not {num_envs!r}")
         if threads is not None and (not isinstance(threads, int) or threads < 1):
             raise InputError(f"threads: should be 1 or more, or None for every core, not {threads!r}")
+        if max_episode_steps is not None and not (
+            isinstance(max_episode_steps, int | np.integer) and max_episode_steps >= 1
+        ):
+            raise InputError(f"max_episode_steps: should be 1 or more, or None, not {max_episode_steps!r}")
         mode = look_up("autoreset_mode", str(getattr(autoreset_mode, "value", autoreset_mode)), _MODES)
         self.num_envs, self.metadata = int(num_envs), env.metadata | {"autoreset_mode": mode}
         self.render_mode, self.feature_names = env.render_mode, env.feature_names
@@ -53,6 +59,7 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         self._is_discrete = not isinstance(env.action_space, gym.spaces.Box)
         self._ended: NDArray[np.bool_] | None = None  # None until the first reset
         self._threads = threads
+        self._most_steps, self._steps = max_episode_steps, np.zeros(num_envs, int)
         self._link()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -100,6 +107,9 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         terminated, truncated, masked = batch.flags.copy()
         if restarting:
             rewards[ended] = 0.0
+        if self._most_steps:
+            self._steps += ~ended  # a step that only restarts is no step of the new episode
+            truncated |= self._steps >= self._most_steps
         ended, final = terminated | truncated, {}
         if mode == AutoresetMode.SAME_STEP and ended.any():
             final = self._final_info(observations, ended, masked)
@@ -136,7 +146,7 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
     def _order_starts(
         self, chosen: NDArray[np.bool_], seeds: Sequence[int | None] = (), options: Any = None
     ) -> None:
-        self._batch.orders[chosen] = Order.START
+        self._batch.orders[chosen], self._steps[chosen] = Order.START, 0
         for index in chosen.nonzero()[0].tolist():
             seed = seeds[index] if seeds else None
             self._envs[index]._before_reset(options or {}, seed is not None)

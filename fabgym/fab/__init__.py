@@ -11,7 +11,7 @@ from fabgym.core.maths.distributions import (
 )
 from fabgym.fab.bounds.priority_queue import approximate_waits
 from fabgym.fab.env.fab_env import FabEnv, FoundryEnv
-from fabgym.fab.env.full_scale import FullScaleEnv
+from fabgym.fab.env.full_scale import FullScaleEnv, Smt2020Env
 from fabgym.fab.env.lcd import LcdFabEnv
 from fabgym.fab.instances.foundry import foundry
 from fabgym.fab.model.fab import Fab
@@ -51,6 +51,7 @@ __all__ = [
     "Rework",
     "Rule",
     "RuleTable",
+    "Smt2020Env",
     "Step",
     "ToolGroup",
     "Triangular",

@@ -10,6 +10,7 @@ import numpy as np
 from fabgym.core.environment import CompiledEnv
 from fabgym.core.errors import InputError
 from fabgym.core.family import find_model
+from fabgym.core.spaces import ActionParts
 from fabgym.network import engine
 from fabgym.network.engine import Network
 from fabgym.network.model import MODELS, NetworkModel, criss_cross, read_model
@@ -78,7 +79,7 @@ class NetworkEnv(CompiledEnv[Network]):
         high = np.ones(len(self.feature_names), np.float32)
         high[: layout.size] = math.log1p(layout.wip_limit) * state.setup.queue_scale
         self.observation_space = gym.spaces.Box(np.zeros_like(high), high)
-        self.action_space = gym.spaces.MultiDiscrete(state.servers["choices"])
+        self.action_space = ActionParts(state.servers["choices"])
 
     def _info(self) -> dict[str, Any]:
         state = self._state

@@ -10,6 +10,7 @@ import numpy as np
 from fabgym.core.environment import CompiledEnv
 from fabgym.core.errors import InputError
 from fabgym.core.family import find_model
+from fabgym.core.spaces import ActionParts
 from fabgym.probe import engine
 from fabgym.probe.engine import FAILED, Prober
 from fabgym.probe.model import MODELS, ProbeModel, read_model
@@ -68,7 +69,7 @@ class WaferProbeEnv(CompiledEnv[Prober]):
         high = np.ones(len(self.feature_names), np.float32)
         high[-1] = 2
         self.observation_space = gym.spaces.Box(np.zeros_like(high), high)
-        self.action_space = gym.spaces.MultiDiscrete([2] * len(self.model.bins))
+        self.action_space = ActionParts([2] * len(self.model.bins))
 
     def _info(self) -> dict[str, Any]:
         counts = self._state.results[:, FAILED].astype(np.int64)

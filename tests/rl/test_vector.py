@@ -144,3 +144,19 @@ def test_it_stops_at_the_budget_and_never_meets_the_seed_that_was_asked_for():
     assert simulator.budget.left == 0
     with pytest.raises(fabgym.BudgetError):
         walk(envs, 1)
+
+
+def test_the_adapter_reports_each_episodes_return_and_length():
+    pytest.importorskip("sb3_contrib")
+    from fabgym_baselines.rl import SB3VecEnv
+
+    envs, sums, found = SB3VecEnv("fabgym/CrissCrossIM-v0", 2, max_episode_steps=5), np.zeros(2), 0
+    envs.seed(0)
+    envs.reset()
+    for _ in range(15):
+        _, rewards, ended, infos = envs.step(np.zeros((2, 2), int))
+        sums += rewards
+        for index in ended.nonzero()[0]:
+            assert infos[index]["episode"] == {"r": pytest.approx(sums[index], rel=1e-5), "l": 5}
+            sums[index], found = 0, found + 1
+    assert found == 6

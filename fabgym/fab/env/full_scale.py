@@ -1,6 +1,7 @@
 """Environments of full-scale fabs, with defaults that a learner can train on."""
 
 import math
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ from fabgym.fab.env.fab_env import FabEnv, controlled_groups
 from fabgym.fab.instances.catalog import load_fab
 from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
+from fabgym.fab.readers.smt2020 import smt2020_model
 
 MOST_STEPS = 100_000  # of an episode
 _LOT_STEPS_IN_CONTROL = 40_000  # in an episode
@@ -44,6 +46,21 @@ class FullScaleEnv(FabEnv):
         if not by_lot and options.get("period") is None:
             options["period"] = float(f"{_SHIFT * prepared(fab).template.settings.typical_step:.2g}")
         super().__init__(fab, **warm_episodes(fab, options))
+
+
+class Smt2020Env(FullScaleEnv):
+    """`FullScaleEnv` on a model of the SMT2020 testbed.
+
+    ## Arguments
+    - `model`: `smt2020-hvlm`, `smt2020-lvhm`, `smt2020-hvlm-e` or `smt2020-lvhm-e`.
+    - `data`: the testbed's zip or its folder, by default that in FABGYM_SMT2020.
+    - Any other argument of `FabEnv`.
+    """
+
+    def __init__(
+        self, model: str = "smt2020-hvlm", data: str | os.PathLike[str] | None = None, **options: Any
+    ) -> None:
+        super().__init__(smt2020_model(model, data), **options)
 
 
 def warm_episodes(fab: Fab, options: Mapping[str, Any]) -> dict[str, Any]:
