@@ -21,12 +21,12 @@ from fabgym.cluster.rules import RULES, rule_schedules
 from fabgym.cluster.state import OBJECTIVES, PLAN, Evaluator, goal_of
 from fabgym.cluster.timetable import Timetable
 from fabgym.core.agent import Simulator
-from fabgym.core.environment import play
 from fabgym.core.errors import BudgetError, InputError
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.files.ownership import check_folder
 from fabgym.core.files.sheets import names_a_table
 from fabgym.core.neural import NeuralPolicy
+from fabgym.core.playing import Remarks, play_to_score
 from fabgym.core.references import Bounds
 from fabgym.core.tables import Table
 from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
@@ -53,15 +53,16 @@ class ClusterTask(Task):
         goal_of(self.model, self.objective.name)
 
     def score(self, policy: Policy, seed: int) -> Outcome:
-        began = time.perf_counter()
-        timetable = self._timetable(policy, seed)
+        began, remarks = time.perf_counter(), Remarks()
+        timetable = self._timetable(policy, seed, remarks)
         seconds = time.perf_counter() - began
         notes = timetable.violations[:_MOST_VIOLATIONS_SHOWN]
         if more := len(timetable.violations) - len(notes):
             notes += (f"and {more} more violations",)
         flag = "infeasible" if notes else None
         metrics, breakdowns = timetable.metrics(), timetable.breakdowns()
-        return Outcome(timetable.value, flag, notes, metrics, breakdowns, len(timetable.visits), seconds)
+        outcome = Outcome(timetable.value, flag, notes, metrics, breakdowns, len(timetable.visits), seconds)
+        return remarks.added_to(outcome)
 
     def simulator(self, seed: int) -> "ClusterSimulator":
         return ClusterSimulator(self, seed)
@@ -87,10 +88,10 @@ class ClusterTask(Task):
     def _rules(self) -> dict[str, Schedule]:
         return rule_schedules(self.model, self.objective.name)
 
-    def _timetable(self, policy: Policy, seed: int) -> Timetable:
+    def _timetable(self, policy: Policy, seed: int, remarks: Remarks | None = None) -> Timetable:
         if not isinstance(policy, Schedule):
             env = ClusterToolsEnv(self.model, self.objective.name)
-            play(env, policy, seed)
+            play_to_score(env, policy, seed, remarks or Remarks())
             policy = env.schedule()
         return Timetable(self.model, policy, self.objective.name)
 

@@ -55,6 +55,8 @@ class Outcome:
     wip_path: tuple[
         float, ...
     ] = ()  # mean WIP in each of `drift.PARTS`, if the run is to be tested for drift
+    actions: int = 0  # that a policy took through the environment, if it may have taken masked ones
+    masked_actions: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +111,7 @@ class Task(ABC):
         """What a user should know of a policy's score, from all its replications."""
         flagged = sorted(outcomes, key=lambda outcome: not outcome.flag)
         own = next((outcome.notes for outcome in flagged if outcome.notes), ())
-        return (*own, *_TREND_NOTES.get(_trend(outcomes), ()))
+        return (*own, *_TREND_NOTES.get(_trend(outcomes), ()), *_notes_on_masks(outcomes))
 
     def export(self, policy: Policy, seed: int, folder: Path) -> list[Path]:
         """Write one replication's schedule and plots, where the family has any."""
@@ -131,6 +133,15 @@ _TREND_NOTES = {
         "WIP was still rising at the horizon, though ever more slowly: try a longer run.",
     ),
 }
+
+
+def _notes_on_masks(outcomes: Sequence[Outcome]) -> tuple[str, ...]:
+    if not (masked := sum(outcome.masked_actions for outcome in outcomes)):
+        return ()
+    return (
+        f"{masked:,} of its {sum(outcome.actions for outcome in outcomes):,} actions were masked, and the"
+        ' environment took others in their place. info["action_mask"] shows the allowed ones.',
+    )
 
 
 def _trend(outcomes: Sequence[Outcome]) -> drift.Trend:

@@ -50,6 +50,7 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
         mode = look_up("autoreset_mode", str(getattr(autoreset_mode, "value", autoreset_mode)), _MODES)
         self.num_envs, self.metadata = int(num_envs), env.metadata | {"autoreset_mode": mode}
         self.render_mode, self.feature_names = env.render_mode, env.feature_names
+        self.env_options: dict[str, Any] = getattr(env, "env_options", {})
         self.single_observation_space, self.single_action_space = env.observation_space, env.action_space
         self.observation_space = batch_space(env.observation_space, self.num_envs)
         self.action_space = batch_space(env.action_space, self.num_envs)

@@ -13,6 +13,7 @@ from fabgym.fab.bounds.priority_queue import approximate_waits
 from fabgym.fab.env.fab_env import FabEnv, FoundryEnv
 from fabgym.fab.env.full_scale import FullScaleEnv, Smt2020Env
 from fabgym.fab.env.lcd import LcdFabEnv
+from fabgym.fab.env.multi_agent import pettingzoo_env
 from fabgym.fab.instances.foundry import foundry
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.model.lots import Conwip, ListedRelease, Product, WipLot, Workload
@@ -60,5 +61,6 @@ __all__ = [
     "Workload",
     "approximate_waits",
     "foundry",
+    "pettingzoo_env",
     "rule",
 ]

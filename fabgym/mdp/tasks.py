@@ -15,6 +15,7 @@ from fabgym.core.errors import PolicyError
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.files.sheets import write_sheet
 from fabgym.core.neural import NeuralPolicy
+from fabgym.core.playing import Remarks, check_fit
 from fabgym.core.references import Bounds, Reference
 from fabgym.core.task import Outcome, Policy, Task
 from fabgym.mdp.bounds import AVERAGE, Solution, objective_named, policy_values, solve
@@ -42,14 +43,16 @@ class MDPTask(Task):
     headline = ("policy_accuracy",)
 
     def score(self, policy: Policy, seed: int) -> Outcome:
-        shares, optimum = self._shares(policy, seed), self._optimum
+        remarks = Remarks()
+        shares, optimum = self._shares(policy, seed, remarks), self._optimum
         value = float(policy_values(self.model, self.objective, shares).mean())
         metrics = {
             self.objective.name: value,
             "policy_accuracy": float((shares * optimum.optimal).sum(axis=1).mean()),  # Chang et al., eq. 2.8
             "optimality_gap": (value - optimum.value) / abs(optimum.value) if optimum.value else math.nan,
         }
-        return Outcome(value, notes=(_RANDOMISED,) if shares.max(axis=1).min() < 1 else (), metrics=metrics)
+        notes = (_RANDOMISED,) if shares.max(axis=1).min() < 1 else ()
+        return remarks.added_to(Outcome(value, notes=notes, metrics=metrics))
 
     def simulator(self, seed: int) -> MDPSimulator:
         return MDPSimulator(self, seed, functools.partial(MDPEnv, self.model, objective=self.objective.name))
@@ -72,7 +75,7 @@ class MDPTask(Task):
         from fabgym.core.plots import save
         from fabgym.mdp.plot import draw_policy
 
-        shares, optimum = self._shares(policy, seed), self._optimum
+        shares, optimum = self._shares(policy, seed, Remarks()), self._optimum
         controls, values = shares.argmax(axis=1), policy_values(self.model, self.objective, shares)
         header = ("state", "control", "cost", "optimal_control", "optimal_cost")
         rows = zip(range(len(values)), controls, values, optimum.policy.controls, optimum.values, strict=True)
@@ -84,21 +87,24 @@ class MDPTask(Task):
     def _optimum(self) -> Solution:
         return solve(self.model, self.objective.name)
 
-    def _shares(self, policy: Policy, seed: int) -> NDArray[np.float64]:
+    def _shares(self, policy: Policy, seed: int, remarks: Remarks) -> NDArray[np.float64]:
         """How often the policy takes each control in each state. Code is asked, in a shuffled order."""
         mask, states = self.model.mask, np.arange(self.model.states)
         counts = np.zeros(mask.shape)
         if isinstance(policy, ControlTable):
             counts[states, fitted(policy, mask)] = 1
             return counts
+        check_fit(MDPEnv(self.model, objective=self.objective.name), policy, remarks)
         times = max(2, _QUESTIONS // len(states))
         for state in np.random.default_rng(seed).permutation(states.repeat(times)).tolist():
             counts[state, _ask(policy, state, mask)] += 1
+        remarks.actions, remarks.masked_actions = int(counts.sum()), int(counts[~mask].sum())
+        counts[states, mask.argmax(axis=1)] += (counts * ~mask).sum(axis=1)  # as the environment does
+        counts[~mask] = 0
         return counts / times
 
 
 def _ask(policy: Policy, state: int, mask: NDArray[np.bool_]) -> int:
-    """The control that the environment would apply for the policy in this state."""
     observation = np.eye(1, len(mask), state, dtype=np.float32)[0]
     info = {"state": state, "action_mask": mask[state].astype(np.int8), "masked_action": False}
     try:
@@ -110,7 +116,7 @@ def _ask(policy: Policy, state: int, mask: NDArray[np.bool_]) -> int:
         raise PolicyError(
             f"state {state}: the policy's action {action!r:.80} is outside Discrete({mask.shape[1]})"
         )
-    return int(action if mask[state, int(action)] else mask[state].argmax())
+    return int(action)
 
 
 def task_for(model: MDP, objective: str | None = None) -> MDPTask:

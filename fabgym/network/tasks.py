@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from fabgym.core.agent import Simulator
-from fabgym.core.environment import Status, play
+from fabgym.core.environment import Status
 from fabgym.core.errors import InputError, look_up
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.files.sheets import write_sheet
 from fabgym.core.neural import NeuralPolicy
+from fabgym.core.playing import Remarks, play_to_score
 from fabgym.core.references import Bounds
 from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
 from fabgym.network import engine
@@ -59,9 +60,9 @@ class NetworkTask(Task):
         if isinstance(policy, NetworkPolicy):
             return self._outcome(*_run(self.model, policy, self.horizon, self._warmup, seed))
         env = NetworkEnv(self.model, self.horizon, self._warmup)
-        began = time.perf_counter()
-        play(env, policy, seed)
-        return self._outcome(env._state, time.perf_counter() - began)
+        began, remarks = time.perf_counter(), Remarks()
+        play_to_score(env, policy, seed, remarks)
+        return remarks.added_to(self._outcome(env._state, time.perf_counter() - began))
 
     def simulator(self, seed: int) -> "NetworkSimulator":
         return NetworkSimulator(self, seed)

@@ -15,6 +15,7 @@ from fabgym.core.environment import play
 from fabgym.core.errors import InputError
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.files.sheets import write_sheet
+from fabgym.core.playing import Remarks, play_to_score
 from fabgym.core.references import Bounds
 from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
 from fabgym.probe.bounds import probe_bounds
@@ -112,17 +113,20 @@ class ProbeTask(Task):
         return probe_bounds(self.model)
 
     def score(self, policy: Policy, seed: int) -> Outcome:
-        began = time.perf_counter()
+        began, remarks = time.perf_counter(), Remarks()
         if type(policy) is Thresholds:
             setting = policy.setting(len(self.model.bins))
             slices = probe_wafers(new_prober(self.model), seed, self.horizon)
             overkills, retests = np.sum([tally(each, self.model.dies, setting) for each in slices], axis=0)
         else:
             env = WaferProbeEnv(self.model, self.horizon)
-            overkills, retests = abs(play(env, policy, seed)), env._info()["retests"]
+            overkills, retests = abs(play_to_score(env, policy, seed, remarks)), env._info()["retests"]
         metrics = {"overkills": float(overkills / self.horizon), "retests": float(retests / self.horizon)}
         seconds = time.perf_counter() - began
-        return Outcome(metrics["overkills"], metrics=metrics, operations=self.horizon, engine_seconds=seconds)
+        outcome = Outcome(
+            metrics["overkills"], metrics=metrics, operations=self.horizon, engine_seconds=seconds
+        )
+        return remarks.added_to(outcome)
 
     def flag(self, outcomes: Sequence[Outcome]) -> str | None:
         """The limit is on the mean, so it is judged over all the replications together."""

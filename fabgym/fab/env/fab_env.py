@@ -19,6 +19,7 @@ from fabgym.fab.engine.redraw import reseed
 from fabgym.fab.engine.state import FabState
 from fabgym.fab.env import observations
 from fabgym.fab.env.controls import MOST_SLOTS, Controls
+from fabgym.fab.env.options import as_data, converted, policy_of_others
 from fabgym.fab.env.starts import RESET_OPTIONS, WarmStarts
 from fabgym.fab.features.catalog import FEATURES
 from fabgym.fab.features.observers import Observer
@@ -28,9 +29,7 @@ from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.model.selectors import GroupLabels, select
 from fabgym.fab.policies.decision import Decision, Fields
-from fabgym.fab.policies.dispatch import Dispatch
 from fabgym.fab.policies.index import usual_index
-from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.rule import Rule
 from fabgym.fab.runs import driver
 from fabgym.fab.runs.kpis import measure
@@ -42,11 +41,6 @@ from fabgym.fab.runs.warm_states import charge_for_leftovers, start_from, warm_p
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# The arguments that a policy may carry as its `env_options`. The others belong to the task.
-CONTROL_OPTIONS = (
-    *("control", "tool_groups", "others", "rules", "tune", "period", "slots", "waiting", "max_wait"),
-    *("long_queues", "observation", "features", "fields"),
-)
 _CONTROLS = ("lot", "rule", "weights", "parameters")
 _IN_ONE_ROUND = {"rounds": False, "one-of-each-step": True}
 _NO_GROUP = GroupLabels("", "", False)
@@ -89,6 +83,7 @@ class FabEnv(CompiledEnv[FabState]):
     - `tune`: the rule with ranges or the `IndexPolicy` whose parameters the agent sets.
     - `slots`; `waiting`: whether the agent may leave a tool idle, by default where that can save a setup
       or fill a batch; `max_wait`: for how long at most, after which it is asked again and must pick a lot.
+    - `time_unit`: that of `period` and `max_wait`, such as "hour"; by default the model's own.
     - `observation`, `features`; `fields`: features that `info["decision"]` is to have beside the usual.
     - `objective`, `focus`, `horizon`, `warmup`: as in a task, but by default short and without warm-up.
     - `start`: "model" for time 0, or "warm" for a fab in its steady state, from which the horizon then
@@ -96,8 +91,12 @@ class FabEnv(CompiledEnv[FabState]):
       `reset` is given a seed. `reset(options={"warm_state": k})` picks the state.
     - `record`: whether to keep every lot-step, for `save_schedule`.
     - `strict`: whether a masked action raises.
+
+    `env_options` has the arguments that say what the agent sees and controls. A policy that was trained here
+    carries them as its own `env_options`, and is then scored with the same, on any fab.
     """
 
+    _starts: WarmStarts | None
     _start = staticmethod(episode.start)
     _step = staticmethod(episode.step)
 
@@ -115,6 +114,7 @@ class FabEnv(CompiledEnv[FabState]):
         long_queues: Literal["rounds", "one-of-each-step"] = "rounds",
         waiting: bool | None = None,
         max_wait: float | None = None,
+        time_unit: str | None = None,
         observation: Literal["whole-fab", "slots"] = "whole-fab",
         features: Sequence[str] = observations.USUAL_FEATURES,
         fields: Sequence[str] = (),
@@ -133,6 +133,7 @@ class FabEnv(CompiledEnv[FabState]):
         warn_of_overload(self.model)
         look_up("control", control, dict.fromkeys(_CONTROLS))
         by_slots = look_up("observation", observation, {"whole-fab": False, "slots": True})
+        period, max_wait = (converted(each, time_unit, self.model.time_unit) for each in (period, max_wait))
         horizon = episode_horizon(self.model) if horizon is None else horizon
         self._protocol = Protocol(
             self.model, horizon, warmup, objective_for(self.model, objective), _listed("focus", focus)
@@ -140,7 +141,8 @@ class FabEnv(CompiledEnv[FabState]):
         self._labels = prepared(self.model).labels
         self._own_rules = [group.rule for group in self.model.tool_groups.values()]
         self._fields = Fields(look_up("field", name, FEATURES).name for name in _listed("fields", fields))
-        self.tool_groups = controlled_groups(self.model, tool_groups)
+        selectors = None if tool_groups is None else _listed("tool_groups", tool_groups)
+        self.tool_groups = controlled_groups(self.model, selectors)
         self.areas = observations.areas_by_load(self.model, self.tool_groups)
         state = self._new_state(start, episodes_in_a_row, max_steps, record)
         if control == "lot" or by_slots or control == "parameters":
@@ -153,20 +155,34 @@ class FabEnv(CompiledEnv[FabState]):
             seen = observations.of_whole_fab(self.model, state.settings.slots)
         observers = [seen.observer, *[Observer("queue", self._fields.names)] * (control == "lot")]
         state.settings.observer, state.settings.lister = 0, len(observers) - 1
-        others = others if isinstance(others, RankingPolicy) else Dispatch(others)
-        controls = Controls(self._protocol, state, self.tool_groups, others.rankings(self.model), observers)
+        rest = policy_of_others(others)
+        controls = Controls(self._protocol, state, self.tool_groups, rest.rankings(self.model), observers)
         chosen = None if rules is None else _listed("rules", rules)
+        own: dict[str, Any]  # the options of this kind of control
         if control == "lot":
             state.settings.one_round = look_up("long_queues", long_queues, _IN_ONE_ROUND)
             self.action_space = controls.pick_lots(slots, waiting, max_wait)
             state.shared = np.zeros(len(state.lots) * len(self._fields.names))
+            own = {"waiting": waiting, "max_wait": max_wait, "fields": _listed("fields", fields) or None}
+            own |= {
+                "long_queues": long_queues,
+                "features": _listed("features", features) if by_slots else None,
+            }
         elif control == "parameters":
             tuned = usual_index(self.model) if tune is None else tune
             self.action_space = controls.set_parameters(tuned, self.areas, slots, period)
+            own = {"tune": tune, "period": state.settings.period}
         else:
             self.action_space = (controls.pick_rules if control == "rule" else controls.set_weights)(
                 chosen, period
             )
+            own = {"rules": controls.rules or chosen, "period": state.settings.period}
+        self.env_options = as_data(
+            {"control": control, "tool_groups": selectors, "others": None if others is None else rest}
+            | {"observation": observation, "slots": slots if state.settings.slots else None}
+            | own
+            | {"time_unit": self.model.time_unit if own.get("period") or own.get("max_wait") else None}
+        )
         self.rules, self.weight_names, self.feature_names = controls.rules, controls.weight_names, seen.names
         self.observation_space = gym.spaces.Box(-1.0, 1.0, (len(seen.names),), np.float32)
         state.observation = np.zeros(len(seen.names), np.float32)
@@ -175,6 +191,10 @@ class FabEnv(CompiledEnv[FabState]):
         super().__init__(
             state, f"{self.model.checksum()} {state.settings.item()} {tables}", strict, render_mode
         )
+
+    @property
+    def _reset_options(self) -> tuple[str, ...]:
+        return RESET_OPTIONS if self._starts else ()
 
     def outcome(self) -> Outcome:
         """The KPIs of the episode so far. Its `value` is the objective once the episode has ended."""
@@ -199,7 +219,10 @@ class FabEnv(CompiledEnv[FabState]):
         state, from which the horizon counts.
         """
         theirs = snapshot._checksum if isinstance(snapshot, Snapshot) else ""
-        if theirs == self._checksum or theirs.split()[:1] != self._checksum.split()[:1]:
+        same_model = theirs.split()[:1] == self._checksum.split()[:1]
+        if same_model and self._starts:  # later episodes go on from this one, whatever was played before
+            self._starts = WarmStarts(self._starts.in_a_row, played=1)
+        if theirs == self._checksum or not same_model:
             return super().restore(snapshot, seed)
         gym.Env.reset(self, seed=seed)
         future, source = self._episode_seed(seed), snapshot._state

@@ -44,7 +44,8 @@ class FullScaleEnv(FabEnv):
         usual = _BY_LOT | {"waiting": "max_wait" in options} if by_lot else {}
         options = {"observation": "slots"} | usual | options
         if not by_lot and options.get("period") is None:
-            options["period"] = float(f"{_SHIFT * prepared(fab).template.settings.typical_step:.2g}")
+            shift = float(f"{_SHIFT * prepared(fab).template.settings.typical_step:.2g}")
+            options |= {"period": shift, "time_unit": None}
         super().__init__(fab, **warm_episodes(fab, options))
 
 

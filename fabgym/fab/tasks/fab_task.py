@@ -15,7 +15,8 @@ from fabgym.core.tables import Table
 from fabgym.core.task import Outcome, Policy, Task
 from fabgym.fab.bounds.lines import fab_bounds
 from fabgym.fab.engine import episode
-from fabgym.fab.env.fab_env import CONTROL_OPTIONS, FabEnv
+from fabgym.fab.env.fab_env import FabEnv
+from fabgym.fab.env.options import CONTROL_OPTIONS
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.policies.dispatch import OWN_RANKING, Dispatch
 from fabgym.fab.policies.ranked import RankingPolicy
@@ -26,6 +27,7 @@ from fabgym.fab.runs import driver
 from fabgym.fab.runs.kpis import measure
 from fabgym.fab.runs.protocol import Protocol, episode_horizon, usual_warmup
 from fabgym.fab.runs.schedule import write_schedule
+from fabgym.fab.tasks.plain_policies import score_in
 from fabgym.fab.tasks.simulator import FabSimulator
 
 if TYPE_CHECKING:
@@ -98,9 +100,8 @@ class FabTask(Task):
         if self.engine == "simpy":
             return self._plain_run(ranking, seed).outcome()
         if ranking is None:
-            env = self.environment_for(policy)
-            play(env, policy, seed)
-            return env.outcome()
+            told = bool(self.env_options) or hasattr(policy, "env_options") or isinstance(policy, Rule)
+            return score_in(self.environment_for(policy), policy, seed, told)
         state = driver.state_for(protocol, ranking, tests_drift=True)
         return measure(protocol, state, driver.run(protocol, state, seed))
 
@@ -112,7 +113,14 @@ class FabTask(Task):
         if isinstance(policy, Rule | RankingPolicy):
             options = {"waiting": False, "fields": sorted(self._features_read(policy))}
         protocol = self.protocol
-        return self._environment(horizon=protocol.horizon, warmup=protocol.warmup, record=record, **options)
+        try:
+            return self._environment(
+                horizon=protocol.horizon, warmup=protocol.warmup, record=record, **options
+            )
+        except InputError as error:
+            if not hasattr(policy, "made_for"):
+                raise
+            raise PolicyError(f"the policy's env_options don't fit {self.model.name}: {error}") from None
 
     def _features_read(self, policy: Rule | RankingPolicy) -> set[str]:
         rankings = (Dispatch(policy) if isinstance(policy, Rule) else policy).rankings(self.model).values()

@@ -1,0 +1,1 @@
+"""Networks from any framework, as ONNX files."""
