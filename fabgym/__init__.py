@@ -11,13 +11,15 @@ if TYPE_CHECKING:
     from fabgym.core.agent import Agent, Parameter, Search, Simulator
     from fabgym.core.maths.statistics import Estimate
     from fabgym.core.neural import NeuralPolicy
+    from fabgym.core.onnx.export import export_onnx
+    from fabgym.core.onnx.policy import OnnxPolicy
     from fabgym.core.references import Bounds, Reference
     from fabgym.core.task import Policy, Task
     from fabgym.fab.policies.decorator import rule
     from fabgym.fab.policies.scorers import wait
     from fabgym.scoring.benchmark import benchmark
     from fabgym.scoring.catalog import load_model, load_task
-    from fabgym.scoring.evaluation import Score, evaluate
+    from fabgym.scoring.evaluation import Score, evaluate, load_policy
     from fabgym.scoring.report import Report
     from fabgym.scoring.training import Training, train
 
@@ -31,6 +33,7 @@ __all__ = [
     "FabgymWarning",
     "InputError",
     "NeuralPolicy",
+    "OnnxPolicy",
     "Parameter",
     "Policy",
     "PolicyError",
@@ -43,7 +46,9 @@ __all__ = [
     "Training",
     "benchmark",
     "evaluate",
+    "export_onnx",
     "load_model",
+    "load_policy",
     "load_task",
     "rule",
     "train",
@@ -54,6 +59,8 @@ __all__ = [
 _LAZY = {
     "core.agent": ("Agent", "Parameter", "Search", "Simulator"),
     "core.neural": ("NeuralPolicy",),
+    "core.onnx.export": ("export_onnx",),
+    "core.onnx.policy": ("OnnxPolicy",),
     "core.references": ("Bounds", "Reference"),
     "core.maths.statistics": ("Estimate",),
     "core.task": ("Policy", "Task"),
@@ -61,7 +68,7 @@ _LAZY = {
     "fab.policies.scorers": ("wait",),
     "scoring.benchmark": ("benchmark",),
     "scoring.catalog": ("load_model", "load_task"),
-    "scoring.evaluation": ("Score", "evaluate"),
+    "scoring.evaluation": ("Score", "evaluate", "load_policy"),
     "scoring.report": ("Report",),
     "scoring.training": ("Training", "train"),
 }

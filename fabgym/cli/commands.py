@@ -51,8 +51,8 @@ def simulate(
         str | None,
         Option(
             metavar="NAME",
-            help="A rule, FILE.py:NAME or POLICY.json; RULE,GROUP=RULE,... for a fab; SCHEDULE.csv for"
-            " cluster tools.",
+            help="A rule, FILE.py:NAME, POLICY.json, NETWORK.onnx or an entry's folder; RULE,GROUP=RULE,..."
+            " for a fab; SCHEDULE.csv for cluster tools.",
         ),
     ] = None,
     objective: ObjectiveName = None,
@@ -120,7 +120,8 @@ def benchmark(
         list[str] | None,
         Option(
             metavar="NAME|FILE.py:NAME|MODULE:NAME",
-            help="Or POLICY.json. Repeat for more; 'all' adds the slow ones.",
+            help="Or POLICY.json, NETWORK.onnx or an entry's folder. Repeat for more; 'all' adds the slow"
+            " ones.",
         ),
     ] = None,
     tune: Annotated[

@@ -15,7 +15,12 @@ Submissions = Annotated[Path, Argument(metavar="DIR", help="One submission, or a
 
 def submit(
     task: Annotated[str, Argument(metavar="TASK", help="A built-in task.")],
-    agent: Annotated[str, Option(metavar="NAME|FILE.py:NAME|MODULE:NAME", help="The agent or policy.")],
+    agent: Annotated[
+        str,
+        Option(
+            metavar="NAME|FILE.py:NAME|MODULE:NAME", help="Or POLICY.json, NETWORK.onnx or an entry's folder."
+        ),
+    ],
     name: Annotated[str, Option("--name", metavar="NAME", help="Its name on the leaderboard.")],
     out: Annotated[Path, Option(metavar="DIR", help="The entry is written to DIR/TASK/NAME.")],
     method: Annotated[str, Option(metavar="TEXT", help="One line on how it works.")] = "",

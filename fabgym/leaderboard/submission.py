@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import math
 import os
 import re
 import shutil
@@ -15,14 +16,14 @@ from typing import Any, Self
 from fabgym.core.canonical import canonical_json
 from fabgym.core.errors import InputError
 from fabgym.core.files.text import parse_json, read_bytes, to_json, write_json, writing
+from fabgym.core.onnx.header import MOST_BYTES as MOST_ONNX_BYTES
 from fabgym.core.task import Policy, Task
 from fabgym.leaderboard.record import Record, Stamp
-from fabgym.scoring.plain import read_policy
+from fabgym.scoring.entry_folder import CODE, MOST_RECORD_BYTES, POLICIES, RECORD
+from fabgym.scoring.plain import MOST_BYTES, MOST_POLICY_BYTES, read_policy
 
-RECORD, POLICIES, CODE, STAMP = "submission.json", "policies.json", "code", "verification.json"
-
-MOST_RECORD_BYTES = 1_000_000
-MOST_BYTES = 10_000_000  # of the policies and the code together
+STAMP = "verification.json"
+_ONNX_NETWORK = re.compile(rb'"onnx"\s*:\s*"([A-Za-z0-9+/=]*)"')
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Submission:
         record = Record.parse(parse_json(content, folder / RECORD), folder / RECORD)
         files: dict[str, bytes] = {}
         for name in [*([POLICIES] if record.plain else []), *(f"{CODE}/{name}" for name in record.code)]:
-            files[name] = _read_inside(folder, name, MOST_BYTES)
+            files[name] = _read_inside(folder, name, MOST_POLICY_BYTES if name == POLICIES else MOST_BYTES)
             check_size(files, folder)
         return cls(folder, record, files)
 
@@ -137,7 +138,14 @@ def with_line_feeds(content: bytes) -> bytes:
 
 
 def check_size(files: Mapping[str, bytes], folder: Path) -> None:
-    if sum(map(len, files.values())) > MOST_BYTES:
+    networks = sum(
+        found.end(1) - found.start(1) for found in _ONNX_NETWORK.finditer(files.get(POLICIES, b""))
+    )
+    if networks > 4 * math.ceil(MOST_ONNX_BYTES / 3):  # in base64
+        raise InputError(
+            f"{folder}: the ONNX networks are larger than the limit of {MOST_ONNX_BYTES / 1e6:g} MB"
+        )
+    if sum(map(len, files.values())) - networks > MOST_BYTES:
         raise InputError(
             f"{folder}: the policies and code are larger than the limit of {MOST_BYTES / 1e6:g} MB"
         )

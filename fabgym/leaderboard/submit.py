@@ -11,14 +11,14 @@ from fabgym.core.files.text import read_bytes
 from fabgym.core.task import Task
 from fabgym.leaderboard.record import FEWEST_RUNS, PUBLIC_SEED, Code, Credit, Record, RunRecord, Terms, finite
 from fabgym.leaderboard.replay import try_as_stored
-from fabgym.leaderboard.submission import MOST_BYTES, Submission, check_size, folder_for, write_submission
+from fabgym.leaderboard.submission import Submission, check_size, folder_for, write_submission
 from fabgym.scoring.benchmark import Attempt, Progress, complete
 from fabgym.scoring.catalog import load_task, task_entries
 from fabgym.scoring.entrants import entrant, installed_agents
 from fabgym.scoring.evaluation import scoring_seeds
 from fabgym.scoring.fingerprint import versions
 from fabgym.scoring.parallel import Runner
-from fabgym.scoring.plain import policy_data
+from fabgym.scoring.plain import MOST_BYTES, policy_data
 from fabgym.scoring.ranking import Run, unranked
 from fabgym.scoring.sources import module_files, source_files
 from fabgym.scoring.store import Store

@@ -2,6 +2,7 @@
 
 import functools
 import importlib.metadata
+import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -12,7 +13,8 @@ from fabgym.core.agent import Agent
 from fabgym.core.environment import blame
 from fabgym.core.errors import FabgymWarning, InputError, unknown
 from fabgym.core.task import Policy, Task
-from fabgym.scoring.plain import load_policy
+from fabgym.scoring.entry_folder import load_entry
+from fabgym.scoring.plain import read_policy_file
 from fabgym.scoring.sources import load
 
 
@@ -77,12 +79,16 @@ def entrants(task: Task, agents: Iterable[Any] | Mapping[str, Any] | None) -> li
 
 
 def entrant(task: Task, agent: Any) -> Entrant:
+    if isinstance(agent, os.PathLike):  # it is never a rule's or an agent's name
+        agent = os.path.join(os.curdir, agent)  # noqa: PTH118
     name = agent
     if isinstance(agent, str):
         if (rule := task.rule(agent)) is not None:
             return Entrant(agent, rule, is_rule=True)
-        if agent.lower().endswith(".json"):
-            return Entrant(Path(agent).stem, load_policy(task, Path(agent)))
+        if agent.lower().endswith((".json", ".onnx")):
+            return Entrant(Path(agent).stem, read_policy_file(task, Path(agent)))
+        if os.path.isdir(agent) and agent not in installed_agents():  # noqa: PTH112
+            return Entrant(*load_entry(task, Path(agent)))
         if ":" in agent:
             name, agent = agent.rpartition(":")[2], load(agent)
         elif agent in installed_agents():

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -55,7 +56,7 @@ class Score(Estimate):
 
 def evaluate(
     task: TaskLike,
-    policy: Policy | str | None = None,
+    policy: Policy | str | os.PathLike[str] | None = None,
     *,
     seed: int = 0,
     jobs: int = 1,
@@ -77,7 +78,15 @@ def evaluate(
     return summarise(task, outcomes)
 
 
-def fixed_policy(task: Task, policy: Policy | str | None) -> tuple[str, Policy]:
+def load_policy(task: TaskLike, policy: str | os.PathLike[str], **options: Any) -> Policy:
+    """The policy that `--policy` would take: a rule, a JSON or ONNX file, or a leaderboard entry's folder.
+
+    Options are those of `load_task`.
+    """
+    return fixed_policy(load_task(task, **options), policy)[1]
+
+
+def fixed_policy(task: Task, policy: Policy | str | os.PathLike[str] | None) -> tuple[str, Policy]:
     if policy is None and not task.rules():
         raise InputError(f"{task.name} has no default policy; name one")
     found = entrant(task, next(iter(task.rules())) if policy is None else policy)

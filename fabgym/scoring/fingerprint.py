@@ -22,7 +22,7 @@ from fabgym.version import VERSION
 
 _LIBRARIES = (
     *("numpy", "numba", "scipy", "gymnasium", "optuna", "cmaes", "scikit-learn"),
-    *("torch", "stable-baselines3", "sb3-contrib"),
+    *("torch", "stable-baselines3", "sb3-contrib", "onnxruntime"),
 )
 
 
