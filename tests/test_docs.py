@@ -1,7 +1,9 @@
 """Runs every Python block of the manual: a page's blocks in order, in one fresh process and folder."""
 
+import functools
 import importlib.util
 import re
+import shlex
 import subprocess
 import sys
 import textwrap
@@ -9,12 +11,22 @@ from pathlib import Path
 
 import gymnasium as gym
 import pytest
+from typer.testing import CliRunner
 
+import fabgym
+from fabgym.cli.commands import app
 from fabgym.registry import ENVIRONMENTS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TESTBED = ROOT.parent / "shared/data/smt2020-official"
+ATTENTION = ROOT / "docs/tutorial-attention.md"  # it has a test of its own, which goes on to its commands
+EXTRAS = {
+    "fabgym_baselines.rl": "sb3_contrib",
+    "import torch": "torch",
+    "onnx": "onnxruntime",
+    "pettingzoo": "pettingzoo",
+}
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
 
 
@@ -28,6 +40,12 @@ def script_of(page):
     return script
 
 
+def skip_without_extras(page):
+    for sign, module in EXTRAS.items():
+        if sign in script_of(page) and not importlib.util.find_spec(module):
+            pytest.skip(f"the page needs {module}, which comes with an extra")
+
+
 def run(page, folder):
     script = folder / f"{page.stem}_page.py"
     script.write_text(script_of(page), encoding="utf-8")
@@ -35,13 +53,31 @@ def run(page, folder):
 
 
 @pytest.mark.parametrize(
-    "page", [*filter(script_of, PAGES)], ids=lambda page: page.relative_to(ROOT).as_posix()
+    "page",
+    [page for page in PAGES if script_of(page) and page != ATTENTION],
+    ids=lambda page: page.relative_to(ROOT).as_posix(),
 )
 def test_the_code_on_a_page_runs(page, tmp_path):
-    if "fabgym_baselines.rl" in script_of(page) and not importlib.util.find_spec("sb3_contrib"):
-        pytest.skip("the page trains an agent, which needs the rl extra")
+    skip_without_extras(page)
     done = run(page, tmp_path)
     assert done.returncode == 0, done.stderr[-3000:]
+
+
+def test_the_attention_tutorial_leads_to_a_verified_row(tmp_path, monkeypatch):
+    """Its commands run as they are written, on a task that is cut to two days."""
+    skip_without_extras(ATTENTION)
+    done = run(ATTENTION, tmp_path)
+    assert done.returncode == 0, done.stderr[-3000:]
+    monkeypatch.chdir(tmp_path)
+    short = functools.partial(fabgym.load_task, horizon=2.0, warmup=0.0)
+    monkeypatch.setattr("fabgym.leaderboard.submit.load_task", short)
+    commands = re.findall(r"^fabgym ((?:submit|verify|leaderboard) .*)", ATTENTION.read_text("utf-8"), re.M)
+    assert len(commands) == 3
+    for command in commands:
+        result = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False)
+        assert result.exit_code == 0, result.output
+    rows = (tmp_path / "site/foundry-busy/index.html").read_text("utf-8").split("<tr")
+    assert any("Attention" in row and "re-simulated" in row.partition("</tr>")[0] for row in rows)
 
 
 def test_a_broken_block_is_reported_at_its_line(tmp_path):
