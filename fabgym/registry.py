@@ -5,7 +5,7 @@ from typing import Any
 
 import gymnasium as gym
 
-FAMILIES = ("fab", "network", "cluster", "mdp", "probe")
+FAMILIES = ("fab", "network", "cluster", "jobshop", "mdp", "probe")
 
 # Environment id: its class, and its built-in model.
 ENVIRONMENTS: dict[str, tuple[str, str | None]] = {
@@ -32,6 +32,7 @@ ENVIRONMENTS: dict[str, tuple[str, str | None]] = {
     "SixClass-v0": ("network.env:NetworkEnv", "six-class"),
     "LuKumar-v0": ("network.env:NetworkEnv", "lu-kumar"),
     "ClusterTools-v0": ("cluster.env:ClusterToolsEnv", "ts1"),
+    "JobShop-v0": ("jobshop.env:JobShopEnv", "work-area"),
     "MDP-v0": ("mdp.env:MDPEnv", "replacement"),
     "RandomMDP-v0": ("mdp.env:RandomMDPEnv", None),
     "Replacement-v0": ("mdp.env:MDPEnv", "replacement"),

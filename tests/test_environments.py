@@ -22,6 +22,7 @@ SHORT = {
     "Foundry": {"size": 0.1, "horizon": 3.0},
     "LcdFab": {"horizon": 1_440.0},
     "ClusterTools": {},
+    "JobShop": {},
     "WaferProbe": {"horizon": 30},
 }
 # These differ from FoundryBusy-v0 in the model alone, and have a test of their own.
@@ -31,6 +32,7 @@ SMT2020 = {
     "Smt2020HvlmE-v0": "smt2020-hvlm-e",
     "Smt2020LvhmE-v0": "smt2020-lvhm-e",
 }
+DETERMINISTIC = ("cluster", "jobshop")
 VARIANTS = [
     *((name, {}) for name in ENVIRONMENTS if name not in SMT2020),
     ("FoundryBusy-v0", {"control": "parameters", "period": 2.0}),
@@ -86,7 +88,7 @@ def test_the_same_seed_gives_the_same_trajectory(spec, env):
 
 def test_another_seed_gives_another_trajectory(env):
     differs = not same([env.reset(seed=1), *walk(env)], [env.reset(seed=2), *walk(env)])
-    assert differs == (env.model.kind != "cluster")  # nothing in a tool group is random
+    assert differs == (env.model.kind not in DETERMINISTIC)
 
 
 def test_observations_are_named_and_within_bounds_and_some_action_is_allowed(env):
@@ -114,7 +116,7 @@ def test_a_snapshot_restores_the_present_and_its_seed_sets_the_future(spec, env)
     first = [env.restore(snapshot, seed=5), *walk(env)]
     assert same(first[0][0], present)
     assert same(first, [other.restore(snapshot, seed=5), *walk(other)])
-    assert same(first, [env.restore(snapshot, seed=6), *walk(env)]) == (env.model.kind == "cluster")
+    assert same(first, [env.restore(snapshot, seed=6), *walk(env)]) == (env.model.kind in DETERMINISTIC)
 
 
 def test_it_renders_as_text_and_as_pixels(spec):
@@ -155,7 +157,7 @@ def test_the_return_is_the_objective(spec, env):
         case "network":
             task = task.replace(horizon=env.horizon, warmup=0.0)
             found = -play(env, rule, 7) / (env.reward_scale * env.horizon)
-        case "cluster":
+        case "cluster" | "jobshop":
             found = -play(env, rule, 7) * env.reward_scale
         case "probe":
             task = task.replace(horizon=env.horizon)

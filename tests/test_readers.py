@@ -44,6 +44,16 @@ MODELS = {
         slow_down = { a = { b = 1.5 } }
         mixes = [{ recipes = ["a", "a"], slow_down = { a = 2 } }]
     """,
+    "jobshop": """
+        objective = "weighted-tardiness"
+        jobs = [
+          { name = "1", route = ["a", "b", "a"], due = 9, weight = 2, release = 1 },
+          { name = "2", route = ["b"] },
+        ]
+        machines = { s = {}, f = { batch_size = 2 } }
+        families.a = { process_time = { s = 3, f = 4 }, setup_time = { b = 1 } }
+        families.b = { process_time = { f = 5 } }
+    """,
     "mdp": """
         discount = 0.9
         transitions = [[[0.8, 0.2], [1, 0]], [[0, 1], [1, 0]]]
@@ -116,6 +126,7 @@ POLICIES = {
     "index": ("criss-cross-il", "c-mu"),
     "network": ("criss-cross-il", neural(3, [3, 2], multi_discrete=True)),
     "schedule": ("ts1-makespan-1k", "greedy"),
+    "batches": ("work-area", "atc"),
     "controls": ("random-mdp", "myopic"),
     "thresholds": ("wafer-probe", "never-retest"),
 }

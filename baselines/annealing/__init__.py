@@ -1,4 +1,4 @@
-"""Simulated annealing for tool groups: the family of Uhlig and Rose (2011), and fabgym's own."""
+"""Simulated annealing of schedules: the family of Uhlig and Rose (2011), and fabgym's own."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from .encodings import IndividualA, IndividualB, IndividualC
 from .evolution import Evolution
 from .framework import Individual
 from .guided import GuidedAnnealing
+from .jobshop import JobShopAnnealing
 
 __all__ = [
     "AGENTS",
@@ -17,6 +18,7 @@ __all__ = [
     "IndividualA",
     "IndividualB",
     "IndividualC",
+    "JobShopAnnealing",
 ]
 
 _SPECIES = {"a": IndividualA, "b": IndividualB, "c": IndividualC}
@@ -41,4 +43,5 @@ AGENTS = (
     ),
     _named("psima-abc", "three annealing runs, one on each encoding", Evolution(list(_SPECIES.values()), 3)),
     _named("guided-sima", "annealing with a greedy start and recipe-aware moves", GuidedAnnealing()),
+    _named("jobshop-sima", "annealing of a job shop's schedule, with batches that fill", JobShopAnnealing()),
 )

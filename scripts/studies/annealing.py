@@ -18,7 +18,7 @@ COLUMNS = [
 ]
 BUDGETS = 20_000, 1_000
 SYMBOLS = {"makespan": "Cmax", "max-lateness": "Lmax", "weighted-tardiness": "TWT"}
-NAMES = [*(agent.name for agent in AGENTS), "greedy", "edd"]
+NAMES = [*(agent.name for agent in AGENTS if agent.name != "jobshop-sima"), "greedy", "edd"]
 PHASES = {"random walk": 0.9, "search": 0.2, "hill climbing": 0.0}  # each one's least share of moves taken
 
 

@@ -15,6 +15,7 @@ sys.path.insert(0, str(Path(__file__).parents[2] / "tests/cluster"))
 import plain
 
 TASK = fabgym.load_task("ts3-makespan-20k")
+ANNEALERS = [agent for agent in AGENTS if agent.applies_to(TASK.simulator(0))]
 SCHEDULES = []
 
 
@@ -37,7 +38,7 @@ class Recorded(Individual):
 
 
 def main():
-    runs = {agent.name: best_seconds(lambda a=agent: a.solve(TASK.simulator(0))) for agent in AGENTS}
+    runs = {agent.name: best_seconds(lambda a=agent: a.solve(TASK.simulator(0))) for agent in ANNEALERS}
     report("20,000 evaluations on ts3 by sima-a", f"{runs['sima-a']:.3f} s", "under 0.3 s")
     report("The same by the slowest annealer", f"{max(runs.values()):.3f} s", "under 0.3 s")
 
@@ -47,7 +48,7 @@ def main():
     report("sima-a / the plain evaluator", f"{slow / runs['sima-a']:.0f} x", "30")
 
     tasks = [entry.make() for name, entry in FAMILY.tasks.items() if name.startswith("ts")]
-    pairs = list(itertools.product(tasks, AGENTS))
+    pairs = list(itertools.product(tasks, ANNEALERS))
     once = best_seconds(
         lambda: [fabgym.evaluate(task, agent.solve(task.simulator(0))) for task, agent in pairs], 2
     )

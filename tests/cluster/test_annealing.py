@@ -10,7 +10,7 @@ from fabgym.cluster import Schedule, generate
 from fabgym_baselines.annealing import AGENTS, Evolution, Individual, IndividualA, IndividualB, IndividualC
 from fabgym_baselines.annealing.framework import accepts, automatic_cooling, coupled
 
-BY_NAME = {agent.name: agent for agent in AGENTS}
+BY_NAME = {agent.name: agent for agent in AGENTS if agent.name != "jobshop-sima"}
 
 
 def solve(agent, task, seed=0):

@@ -1,0 +1,5 @@
+"""Simulated annealing for job shops."""
+
+from .agent import JobShopAnnealing
+
+__all__ = ["JobShopAnnealing"]

@@ -1,0 +1,95 @@
+"""A complex job shop (Knopp, Dauzère-Pérès and Yugma 2017): routes, batches, setups and unequal machines."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from fabgym.core.errors import unknown
+from fabgym.core.files.text import named_after, read_toml
+from fabgym.core.schema import Count, Model, Name, Number, Schema
+
+MOST_JOBS = 2_000
+MOST_MACHINES = 500
+MOST_FAMILIES = 1_000
+MOST_OPERATIONS = 20_000
+
+# Within these limits, rounding never makes an operation complete at the moment that it starts.
+LATEST_DATE = 10**12
+LONGEST_TIME = 10**7
+SHORTEST_TIME = 1e-3
+MOST_WEIGHT = 10**9
+
+ProcessTime = Annotated[Number, Field(ge=SHORTEST_TIME, le=LONGEST_TIME)]
+SetupTime = Annotated[Number, Field(ge=0, le=LONGEST_TIME)]
+
+
+class Job(Schema):
+    """A lot. Its `route` has the family of each of its operations, in order."""
+
+    name: Name
+    route: Annotated[tuple[Name, ...], Field(min_length=1)]
+    weight: Annotated[Number, Field(ge=0, le=MOST_WEIGHT)] = 1.0
+    release: Annotated[Number, Field(ge=0, le=LATEST_DATE)] = 0.0
+    due: Annotated[Number, Field(ge=-LATEST_DATE, le=LATEST_DATE)] | None = None
+
+
+class Machine(Schema):
+    """It runs one batch at a time: up to `batch_size` operations of one family, which start together."""
+
+    batch_size: Annotated[Count, Field(le=MOST_JOBS)] = 1
+
+
+class OperationFamily(Schema):
+    """Operations that are alike, and may share a batch.
+
+    `process_time` is by machine, and a machine that is left out can't run the family. `setup_time` is by
+    the family of the machine's next batch, and is 0 if left out.
+    """
+
+    process_time: Annotated[dict[Name, ProcessTime], Field(min_length=1)]
+    setup_time: dict[Name, SetupTime] = Field(default_factory=dict)
+
+
+class JobShop(Model):
+    """Jobs that each need several operations. Jobs and machines are numbered from 0, in the order given."""
+
+    kind: Literal["jobshop"] = "jobshop"
+    time_unit: Name = "minute"
+    objective: Literal["weighted-completion", "weighted-tardiness", "makespan"] = "weighted-completion"
+    jobs: Annotated[tuple[Job, ...], Field(min_length=1, max_length=MOST_JOBS)]
+    machines: Annotated[dict[Name, Machine], Field(min_length=1, max_length=MOST_MACHINES)]
+    families: Annotated[dict[Name, OperationFamily], Field(min_length=1, max_length=MOST_FAMILIES)]
+
+    @property
+    def operations(self) -> int:
+        """How many there are in all the jobs' routes."""
+        return sum(len(job.route) for job in self.jobs)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        [(name, count)] = Counter(job.name for job in self.jobs).most_common(1)
+        if count > 1:
+            raise ValueError(f"jobs: two are named {name!r}")
+        if self.operations > MOST_OPERATIONS:
+            raise ValueError(
+                f"jobs: have {self.operations:,} operations, and the limit is {MOST_OPERATIONS:,}"
+            )
+        for number, job in enumerate(self.jobs):
+            _check_names(f"jobs[{number}].route", "family", job.route, self.families)
+        for name, family in self.families.items():
+            _check_names(f"families.{name}.process_time", "machine", family.process_time, self.machines)
+            _check_names(f"families.{name}.setup_time", "family", family.setup_time, self.families)
+        return self
+
+
+def _check_names(place: str, what: str, names: Iterable[str], known: Mapping[str, object]) -> None:
+    for name in names:
+        if name not in known:
+            raise ValueError(f"{place}: {unknown(what, name, known)}")
+
+
+def read_toml_model(path: Path) -> JobShop:
+    return JobShop.parse(named_after(path, read_toml(path)), path)
