@@ -37,7 +37,7 @@ def _makespan_bound(state: Evaluator) -> float:
     )
     used = able[counts > 0]
     for machines in np.unique([*used, used.any(axis=0)], axis=0):
-        families = ~able[:, ~machines].any(axis=1)
+        families = able[:, ~machines].sum(axis=1) == 0
         confined = families[operations["family"]]
         head, tail = operations["head"][confined].min(), operations["tail"][confined].min()
         bound = max(bound, head + work[families].sum() / machines.sum() + tail)

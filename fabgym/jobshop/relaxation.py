@@ -24,6 +24,7 @@ _MOST_WORK = 4_000_000  # in a round: cells, times the pairs of an operation and
 _STEPS = 1.0, 0.001  # the first and the last, as shares of Polyak's step
 _MEMORY = 0.7  # the share of the last direction in the next, which damps zigzags
 _ROUNDING = 1e-9
+_WAIT = -1
 
 
 class _Relaxation(Evaluator):
@@ -34,9 +35,6 @@ class _Relaxation(Evaluator):
     # [place in the route, cell]: the least cost from there on, for a job that is ready in the cell.
     least: Table = table(float, 2)
     choice: Table = table(np.int32, 2)  # the machine that gives it, or _WAIT for the next cell
-
-
-_WAIT = -1
 
 
 def lagrangian_bound(model: JobShop, objective: str, value: float, makespan: float) -> float:
@@ -71,8 +69,11 @@ def _relaxation(model: JobShop, objective: str, makespan: float) -> _Relaxation:
     jobs_by_family = np.zeros((len(model.families), len(model.jobs)), bool)
     jobs_by_family[families, state.operations["job"]] = True
     state.sharers = np.minimum.outer(jobs_by_family.sum(axis=1), state.machines["batch_size"])
-    state.paid, state.load = (len(model.machines), cells + 1), (len(model.machines), cells)
-    state.least = state.choice = (longest, cells + 1)
+    state.paid, state.load = (
+        np.zeros((len(model.machines), cells + 1)),
+        np.zeros((len(model.machines), cells)),
+    )
+    state.least, state.choice = np.zeros((longest, cells + 1)), np.zeros((longest, cells + 1), np.int32)
     return state
 
 
