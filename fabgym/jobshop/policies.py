@@ -3,6 +3,7 @@
 import functools
 import itertools
 import os
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from fabgym.core.errors import InputError, PolicyError
+from fabgym.core.errors import FabgymWarning, InputError, PolicyError, unknown
 from fabgym.core.files.rows import Columns
 from fabgym.core.files.sheets import read_table
 from fabgym.core.schema import Integer, PlainPolicy
@@ -19,7 +20,10 @@ from fabgym.core.tables import Table
 from fabgym.jobshop.model import MOST_JOBS, MOST_OPERATIONS, JobShop
 from fabgym.jobshop.state import PLAN
 
-_COLUMNS = Columns(("job", "operation", "machine", "start"), most_rows=MOST_OPERATIONS)
+COLUMNS = ("job", "operation", "machine", "start", "completion")
+NAME_COLUMNS = ("job_name", "family", "machine_name")
+
+_SHEET = Columns(COLUMNS[:-1], (COLUMNS[-1], *NAME_COLUMNS), labels=NAME_COLUMNS, most_rows=MOST_OPERATIONS)
 
 _Index = Annotated[Integer, Field(ge=0)]
 _Batch = tuple[_Index, Annotated[tuple[_Index, ...], Field(min_length=1, max_length=MOST_JOBS)]]
@@ -78,11 +82,13 @@ class Schedule(PlainPolicy):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a CSV file with `job`, `operation`, `machine` and `start`, which gives the batches' order."""
-        rows = read_table(Path(path), _COLUMNS).rows
-        if not rows:
+        sheet = read_table(Path(path), _SHEET)
+        if not sheet.rows:
             raise InputError(f"{path}: lists no operation")
+        for column in sheet.other_columns:
+            warnings.warn(f"{path}: ignored the {unknown('column', column, ())}", FabgymWarning, stacklevel=2)
         entries, steps = [], defaultdict[int, Iterator[int]](itertools.count)
-        for row in sorted(rows, key=lambda row: row.number("start")):
+        for row in sorted(sheet.rows, key=lambda row: row.number("start")):
             for column in ("job", "machine"):
                 if row.integer(column) < 0:
                     raise row.error(column, f"should be 0 or more, not {row[column]}")

@@ -53,8 +53,8 @@ def goal_of(model: JobShop, objective: str) -> Goal:
 class Evaluator(Tables):
     """A model's tables, and the dates of the last plan that was evaluated.
 
-    After `evaluate`, each of `operations` has its `machine` and `start`, and each of `jobs` has its
-    completion as `ready`.
+    `evaluate` reads `plan`. Afterwards each of `operations` has its `machine` and `start`, and each of `jobs`
+    has its completion as `ready`.
     """
 
     constant = ("process_time", "setup_time", "eligible", "first_eligible")
@@ -70,7 +70,7 @@ class Evaluator(Tables):
     first_eligible: Table = table(int)  # by family, where its machines begin, and then the end
     open_batches: Table = table(_OPEN_BATCH)  # by family, its latest batch that was left with room
     members: Table = table(int)  # the operations of the batch that is being made
-    plan: Table = table(PLAN)  # what `evaluate` reads
+    plan: Table = table(PLAN)
     best_plan: Table = table(PLAN)  # in order of operation
 
     def __init__(self, model: JobShop, objective: str, **tables: object) -> None:

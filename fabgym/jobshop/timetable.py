@@ -7,12 +7,9 @@ from statistics import fmean
 from fabgym.core.files.sheets import write_sheet
 from fabgym.jobshop.engine import evaluate
 from fabgym.jobshop.model import JobShop
-from fabgym.jobshop.policies import Schedule
+from fabgym.jobshop.policies import COLUMNS, NAME_COLUMNS, Schedule
 from fabgym.jobshop.state import Evaluator
 from fabgym.jobshop.visits import visits_of
-
-_COLUMNS = ("job", "operation", "machine", "start", "completion")
-_NAME_COLUMNS = ("job_name", "family", "machine_name")
 
 
 class Timetable:
@@ -60,7 +57,7 @@ class Timetable:
             for names in ([job.name for job in jobs], machines)
             for number, name in enumerate(names)
         )
-        header = _COLUMNS if numbered else _COLUMNS + _NAME_COLUMNS
+        header = COLUMNS if numbered else COLUMNS + NAME_COLUMNS
         rows = []
         for each in self.visits:
             dates = (repr(date).removesuffix(".0") for date in (each.start, each.completion))

@@ -10,6 +10,7 @@ from jobshop import plain
 import fabgym
 from fabgym.core.environment import play
 from fabgym.jobshop import PLAN, JobShop, JobShopEnv, Schedule, Timetable, evaluate, generate
+from fabgym.scoring.plain import policy_data, read_policy
 
 SHOP = JobShop(
     jobs=[
@@ -76,6 +77,20 @@ def test_any_schedule_is_dated_as_plainly_and_the_environment_can_build_it(objec
         assert timetable.value == pytest.approx(plain.value(model, ends, objective))
         assert -play(env, schedule, 0) * env.reward_scale == pytest.approx(timetable.value)
         assert rows_of(Timetable(model, env.schedule(), objective)) == rows_of(timetable)
+
+
+def test_a_schedule_that_has_been_played_is_still_plain_data():
+    task, schedule = fabgym.load_task(SHOP), Schedule(batches=BATCHES)
+    assert task.score(lambda *seen: schedule(*seen), 0).value == 90
+    assert read_policy(task, policy_data(task, schedule), "policy") == schedule
+
+
+def test_a_neural_policy_plays_in_compiled_code_as_in_python():
+    task, features = fabgym.load_task(SHOP), len(JobShopEnv(SHOP).feature_names)
+    weights = np.random.default_rng(0).normal(size=(features, 4)).tolist()
+    scaling = {"shift": [0.0] * features, "scale": [1.0] * features}
+    policy = fabgym.NeuralPolicy(layers=[{"weights": weights, "biases": [0.0] * 4}], choices=[4], **scaling)
+    assert task.score(policy, 0).value == task.score(lambda *seen: policy(*seen), 0).value
 
 
 @pytest.mark.parametrize("patience", [0.2, 0.9])

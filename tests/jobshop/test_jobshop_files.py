@@ -148,6 +148,15 @@ def test_a_schedule_is_stored_and_exported_whole(read, tmp_path):
         assert task.rule(str(sheet)) == read_policy(task, policy_data(task, schedule), "policy") == schedule
 
 
+def test_a_schedule_file_is_dated_afresh_and_its_other_columns_are_named(read, tmp_path):
+    (sheet := tmp_path / "mine.csv").write_text(
+        "Start;Job;Operation;Machine;Note\n1,5;1;0;1;x\n1,5;0;1;1\n1;0;0;0"
+    )
+    with pytest.warns(fabgym.FabgymWarning, match="ignored the unknown column 'Note'"):
+        schedule = Schedule.load(sheet)
+    assert [visit.start for visit in Timetable(read(TEXT), schedule).visits] == [0, 3, 3]
+
+
 def test_any_edit_of_a_schedule_file_is_feasible_or_refused(tmp_path):
     dice, seen, sheet = random.Random(0), set(), tmp_path / "schedule.csv"
     model = generate(2, jobs=3)
