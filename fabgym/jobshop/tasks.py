@@ -142,7 +142,7 @@ def _size(model: JobShop) -> int:
 
 
 def _board(name: str, model: JobShop) -> JobShopTask:
-    return task_for(model, None).replace(name=name, budget=_BOARD_BUDGET, runs=5)
+    return task_for(model, None).replace(name=name, budget=_BOARD_BUDGET)
 
 
 def _industrial(name: str, data: Path | None) -> JobShopTask:
