@@ -20,7 +20,7 @@ _PAPER = "Knopp, Dauzère-Pérès and Yugma (2017), EJOR 263(1), as listed with 
 class Instance(NamedTuple):
     checksum: str  # of the model without its name, so that a file may be renamed or laid out anew
     published: float
-    annealed: float  # by `scripts/reproduce jobshop`
+    annealed: float  # our best run, of those in the manual's table and on the leaderboards
 
 
 @functools.cache
@@ -43,7 +43,7 @@ def reached_scores(model: JobShop, objective: str) -> list[Reference]:
         if (checksum, objective) == (instance.checksum, model.objective):
             lines.append(Reference(f"Knopp et al., {name}", "published", instance.published, _PAPER))
             if instance.annealed < instance.published:
-                method = "one run of jobshop-sima, by scripts/reproduce jobshop"
+                method = "the best run of jobshop-sima, in scripts/reproduce jobshop or on the leaderboard"
                 lines.append(Reference("fabgym's annealer", "best-known", instance.annealed, method))
     return lines
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from statistics import fmean
 
 import fabgym
+from fabgym.core.errors import look_up
 from fabgym.core.files.text import write_json
 from fabgym.jobshop.published import instances, read_instance
 
@@ -45,6 +46,7 @@ def line(*cells: object) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/reproduce jobshop", description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(instances()), help="such as random08 (default: all)")
     parser.add_argument("--data", type=Path, help="the folder of the instances (default: $FABGYM_CJS)")
     parser.add_argument("--budget", type=int, help="evaluations (default: each model's own, about a minute)")
     parser.add_argument("--seed", type=int, default=0)
@@ -52,7 +54,8 @@ def main() -> None:
     options = parser.parse_args()
     print(line(*HEADER), line("---", *["---:"] * (len(HEADER) - 1)), sep="\n")
     gaps = {}
-    for name, instance in instances().items():
+    for name in options.names:
+        instance = look_up("instance", name, instances())
         run = result(name, options)
         gaps[name] = run["annealed"] / instance.published - 1
         scores = (
@@ -64,8 +67,9 @@ def main() -> None:
     print()
     for label, prefix in (("Industrial", "industry"), ("Random", "random"), ("All", "")):
         some = [gap for name, gap in gaps.items() if name.startswith(prefix)]
-        better = sum(gap < 0 for gap in some)
-        print(f"{label}: {fmean(some):+.2%} to the published results, and better on {better} of {len(some)}.")
+        if some:
+            better = f"{sum(gap < 0 for gap in some)} of {len(some)}"
+            print(f"{label}: {fmean(some):+.2%} to the published results, and better on {better}.")
 
 
 if __name__ == "__main__":
