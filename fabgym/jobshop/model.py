@@ -2,13 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from fabgym.core.errors import unknown
-from fabgym.core.files.text import named_after, read_toml
 from fabgym.core.schema import Count, Model, Name, Number, Schema
 
 MOST_JOBS = 2_000
@@ -89,7 +87,3 @@ def _check_names(place: str, what: str, names: Iterable[str], known: Mapping[str
     for name in names:
         if name not in known:
             raise ValueError(f"{place}: {unknown(what, name, known)}")
-
-
-def read_toml_model(path: Path) -> JobShop:
-    return JobShop.parse(named_after(path, read_toml(path)), path)

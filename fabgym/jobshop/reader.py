@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fabgym.core.errors import FabgymWarning, InputError, unknown
-from fabgym.core.files.text import read_text
+from fabgym.core.files.text import named_after, read_text, read_toml
 from fabgym.jobshop.model import (
     LATEST_DATE,
     LONGEST_TIME,
@@ -16,7 +16,6 @@ from fabgym.jobshop.model import (
     MOST_OPERATIONS,
     MOST_WEIGHT,
     JobShop,
-    read_toml_model,
 )
 
 SUFFIX = ".cjs.input"
@@ -31,7 +30,7 @@ def is_cjs(path: Path) -> bool:
 
 
 def read_model(path: Path) -> JobShop:
-    return _read_cjs(path) if is_cjs(path) else read_toml_model(path)
+    return _read_cjs(path) if is_cjs(path) else JobShop.parse(named_after(path, read_toml(path)), path)
 
 
 class _Words:

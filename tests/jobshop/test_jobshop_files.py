@@ -157,6 +157,7 @@ def test_a_schedule_file_is_dated_afresh_and_its_other_columns_are_named(read, t
     assert [visit.start for visit in Timetable(read(TEXT), schedule).visits] == [0, 3, 3]
 
 
+@pytest.mark.filterwarnings("ignore::fabgym.FabgymWarning")
 def test_any_edit_of_a_schedule_file_is_feasible_or_refused(tmp_path):
     dice, seen, sheet = random.Random(0), set(), tmp_path / "schedule.csv"
     model = generate(2, jobs=3)

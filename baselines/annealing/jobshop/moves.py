@@ -4,7 +4,7 @@ import math
 
 from numpy.random import Generator
 
-from fabgym.core.jit import hot, inner
+from fabgym.core.jit import inner
 from fabgym.core.tables import Record
 from fabgym.jobshop import Evaluator
 
@@ -112,11 +112,11 @@ def _batch(walk: Walk, row: int) -> tuple[int, int]:
     return first, end
 
 
-@hot
+@inner
 def _together(one: Record, other: Record) -> bool:
     return bool(one.start == other.start and one.machine == other.machine)
 
 
-@hot
+@inner
 def _family(shop: Evaluator, entry: Record) -> int:
     return int(shop.operations[entry.operation].family)

@@ -4,7 +4,7 @@ Both are in order of start and then of machine, so near rows are near in time an
 The trial is the evaluator's own plan. A move changes few of its rows, and only those are put back.
 """
 
-from fabgym.core.jit import hot, inner
+from fabgym.core.jit import inner
 from fabgym.core.tables import Record, Table, Tables, record, single, table
 from fabgym.jobshop import PLAN, Evaluator
 
@@ -78,7 +78,7 @@ def _shift(walk: Walk, shop: Evaluator, operation: int, machine: int, start: flo
     walk.now.low, walk.now.high = min(walk.now.low, row, origin), max(walk.now.high, row, origin)
 
 
-@hot
+@inner
 def _exchange(walk: Walk, shop: Evaluator, row: int) -> None:
     """Exchange a row of the trial with the next."""
     one, other = shop.plan[row], shop.plan[row + 1]
@@ -88,16 +88,16 @@ def _exchange(walk: Walk, shop: Evaluator, row: int) -> None:
     walk.rows[one.operation], walk.rows[operation] = row, row + 1
 
 
-@hot
+@inner
 def _precedes(one: Record, other: Record) -> bool:
     return bool(one.start < other.start or (one.start == other.start and one.machine < other.machine))
 
 
-@hot
+@inner
 def _copy(target: Record, source: Record) -> None:
     target.operation, target.machine, target.start = source.operation, source.machine, source.start
 
 
-@hot
+@inner
 def _process_time(shop: Evaluator, entry: Record) -> float:
     return float(shop.process_time[shop.operations[entry.operation].family, entry.machine])
