@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import ClassVar
 
 from fabgym.core.agent import Simulator
-from fabgym.core.environment import play
 from fabgym.core.errors import BudgetError
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.files.ownership import check_folder
 from fabgym.core.neural import NeuralPolicy
+from fabgym.core.playing import Remarks, play_to_score
 from fabgym.core.references import Bounds
 from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
 from fabgym.jobshop.bounds import job_shop_bounds
@@ -50,15 +50,16 @@ class JobShopTask(Task):
         goal_of(self.model, self.objective.name)
 
     def score(self, policy: Policy, seed: int) -> Outcome:
-        began = time.perf_counter()
-        timetable = self._timetable(policy, seed)
-        return Outcome(
+        began, remarks = time.perf_counter(), Remarks()
+        timetable = self._timetable(policy, seed, remarks)
+        outcome = Outcome(
             timetable.value,
             metrics=timetable.metrics(),
             breakdowns=timetable.breakdowns(),
             operations=len(timetable.visits),
             engine_seconds=time.perf_counter() - began,
         )
+        return remarks.added_to(outcome)
 
     def simulator(self, seed: int) -> "JobShopSimulator":
         return JobShopSimulator(self, seed)
@@ -85,11 +86,11 @@ class JobShopTask(Task):
     def _rules(self) -> dict[str, Schedule]:
         return rule_schedules(self.model, self.objective.name)
 
-    def _timetable(self, policy: Policy, seed: int) -> Timetable:
+    def _timetable(self, policy: Policy, seed: int, remarks: Remarks | None = None) -> Timetable:
         if isinstance(policy, Schedule):
             return Timetable(self.model, policy, self.objective.name)
         env = JobShopEnv(self.model, self.objective.name)
-        play(env, policy, seed)
+        play_to_score(env, policy, seed, remarks or Remarks())
         return Timetable(self.model, env.schedule(), self.objective.name)
 
 

@@ -77,6 +77,7 @@ def test_a_period_keeps_its_length_in_a_fab_with_another_unit():
         ("Fab2-v0", {"horizon": 40, "warmup": 0}, 2),
         ("CrissCrossIM-v0", {"horizon": 40, "warmup": 0}, [0, 0]),
         ("ClusterTools-v0", {}, 0),
+        ("JobShop-v0", {}, 0),
         ("WaferProbe-v0", {"horizon": 40}, [1] * 10),
     ],
 )
