@@ -74,6 +74,7 @@ class Task(ABC):
 
     budget_unit: ClassVar[str]
     exact: ClassVar[bool] = False  # whether `score` is free of noise
+    exported: ClassVar[tuple[str, ...]] = ()  # if any, the files that a benchmark exports for its best run
     headline: ClassVar[tuple[str, ...]] = ()  # metrics that get a column in a benchmark's table
 
     def __post_init__(self) -> None:

@@ -44,6 +44,7 @@ class JobShopTask(Task):
 
     budget_unit: ClassVar[str] = "evaluations"
     exact: ClassVar[bool] = True
+    exported: ClassVar[tuple[str, ...]] = ("schedule.csv", "gantt.png")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,8 +76,8 @@ class JobShopTask(Task):
         return Schedule.load(name) if name.lower().endswith((".csv", ".tsv", ".xlsx")) else super().rule(name)
 
     def export(self, policy: Policy, seed: int, folder: Path) -> list[Path]:
-        sheet, chart = paths = [folder / "schedule.csv", folder / "gantt.png"]
-        check_folder(folder, sheet.name, chart.name)
+        sheet, chart = paths = [folder / name for name in self.exported]
+        check_folder(folder, *self.exported)
         timetable = self._timetable(policy, seed)
         timetable.save(sheet)
         timetable.plot(chart)

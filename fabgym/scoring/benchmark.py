@@ -71,7 +71,8 @@ def benchmark_all(
     """One report for each task and its entrants. The runs of all tasks share the workers."""
     folder = None if out is None else Path(out) / "runs"
     if folder:
-        check_folder(folder.parent, "results.json", "results.csv", "results.png")
+        exported = (name for task, _ in fields for name in task.exported)
+        check_folder(folder.parent, "results.json", "results.csv", "results.png", *exported)
         check_folder(folder)
     tables = [
         [Attempt(task, row, seed, Store(folder, task, row, seed), out is not None) for row in rows]

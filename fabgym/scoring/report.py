@@ -23,6 +23,7 @@ from fabgym.core.task import Task
 from fabgym.core.terminal import Printable
 from fabgym.scoring.cells import difference_text, gap_text, score_text
 from fabgym.scoring.curves import save_curves
+from fabgym.scoring.evaluation import scoring_seeds
 from fabgym.scoring.ranking import Row
 
 FORMAT_VERSION = 1
@@ -65,7 +66,14 @@ class Report:
         figures = [row_figures(row) for row in self.rows]
         write_sheet(sheet, list(figures[0]), (list(each.values()) for each in figures))
         save(draw_ranking(self.task, self.rows, self.bounds), plot)
-        return [document, sheet, plot, *self._save_curves(Path(folder))]
+        return [document, sheet, plot, *self._save_curves(Path(folder)), *self._export_best(Path(folder))]
+
+    def _export_best(self, folder: Path) -> list[Path]:
+        runs = [run for row in self.rows if row.rank for run in row.runs if self.task.exported]
+        best = min(runs, key=lambda run: self.task.objective.sign * run.score.mean, default=None)
+        if best is None or best.policy is None:
+            return []
+        return self.task.export(best.policy, scoring_seeds(self.task, self.seed)[0], folder)
 
     def _save_curves(self, folder: Path) -> list[Path]:
         curves = {row.agent: [run.curve for run in row.runs] for row in self.rows}

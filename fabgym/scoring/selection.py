@@ -22,13 +22,15 @@ def select_tasks(names: Sequence[str], data: Path | None, **options: Any) -> lis
         try:
             task = load_task(name, data=data if needs_data else None, **options)
         except InputError as error:
-            if name in names or data or not needs_data:
+            if name in names or not needs_data:
                 raise InputError(f"{name}: {error}".replace(f"{name}: {name}", name, 1)) from None
             warnings.warn(f"left out: {error}", FabgymWarning, stacklevel=2)
             continue
         if folder_name(task) in tasks:
             raise InputError(f"{name}: another of these tasks is named {task.name!r} too")
         tasks[folder_name(task)] = task
+    if data and "all" in names and not any(name in built_in and built_in[name].needs_data for name in tasks):
+        raise InputError(f"data: {data} holds the data of no task")
     return list(tasks.values())
 
 

@@ -148,6 +148,13 @@ def test_a_schedule_is_stored_and_exported_whole(read, tmp_path):
         assert task.rule(str(sheet)) == read_policy(task, policy_data(task, schedule), "policy") == schedule
 
 
+def test_a_benchmark_writes_the_schedule_of_its_best_run(tmp_path):
+    report = fabgym.benchmark(generate(1, jobs=15), ["fifo", "jobshop-sima"], budget=200, out=tmp_path)
+    values = report["jobshop-sima"].values
+    found = plain.check(report.task.model, plain.rows_in(tmp_path / "schedule.csv"), "weighted-completion")
+    assert found == values.min() < values.max()
+
+
 def test_a_schedule_file_is_dated_afresh_and_its_other_columns_are_named(read, tmp_path):
     (sheet := tmp_path / "mine.csv").write_text(
         "Start;Job;Operation;Machine;Note\n1,5;1;0;1;x\n1,5;0;1;1\n1;0;0;0"
