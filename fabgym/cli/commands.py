@@ -22,6 +22,7 @@ from fabgym.cli.options import (
     Warmup,
     timeout_for,
 )
+from fabgym.cli.validate import validate
 from fabgym.core.errors import InputError
 from fabgym.core.files.ownership import check_folder
 
@@ -188,5 +189,5 @@ def template(
     output.wrote([out])
 
 
-for command in (leaderboards.submit, leaderboards.verify, leaderboards.leaderboard):
+for command in (validate, leaderboards.submit, leaderboards.verify, leaderboards.leaderboard):
     app.command()(command)

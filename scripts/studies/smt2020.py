@@ -1,81 +1,130 @@
-"""SMT2020 beside its reference results, as Markdown tables: scripts/reproduce smt2020 FOLDER.
+"""SMT2020 beside its published results, as Markdown tables: scripts/reproduce smt2020 PACKAGE.
 
-FOLDER holds HVLM, LVHM and, for the table by tool group, HVLM-tool-group-results.txt.
+PACKAGE is the folder of the official download.
 """
 
 import argparse
+import functools
+import statistics
 from pathlib import Path
 
 import fabgym
+from fabgym.cli.comparison import cells
 from fabgym.fab.model.analysis import analyse
+from fabgym.fab.readers.smt2020.package import Package
+from fabgym.fab.readers.smt2020.reader import read_stored
+from fabgym.fab.readers.smt2020.reports import read_reports
+from fabgym.fab.readers.smt2020.testbed import MODELS
+from fabgym.fab.validation.comparison import Pair, compare
+from fabgym.fab.validation.plot import plot_comparison
 
 # Kopp et al. (2020), Table II, in days.
 RAW_PROCESS_TIMES = (23.76, 25.46, 27.18, 15.96, 10.99, 14.16, 16.85, 17.47, 18.27, 18.98)
-# AutoSched AP: the official run's WIP, and the cycle times and on-time shares published with PySCFabSim.
-WIP = 2265
-STREAMS = {
-    "Lot_3": (51.21, 0.912),
-    "Lot_4": (28.38, 0.902),
-    "HotLot_3": (31.73, 0.908),
-    "HotLot_4": (18.46, 0.895),
+# AutoSched's WIP, cycle time in days and on-time share, over years 2 to 4.
+TOTALS = {
+    "HVLM": (2265, 39.58, 0.897),
+    "LVHM": (2140, 37.41, 0.917),
+    "HVLM_E": (2420, 38.47, 0.922),
+    "LVHM_E": (2734, 39.83, 0.942),
 }
+# Kopp et al. (WSC 2020): the share of broken limits, and the cycle time in days.
+QUEUE_TIMES = {"default": "17.5% | 37.7", "qtcr": "9.4% | 37.5"}
+KPIS = ("wip", "finished_cycle_time", "on_time")
+OFFICIAL_RUN = {"horizon": 1460, "warmup": 365}
+
+
+@fabgym.rule
+def hold_back(lot, group, now):
+    """As qtcr, but a lot that would open a limit in front of a long queue goes last, and waits."""
+    left, work = lot.queue_time_left, max(lot.queue_time_work, 1e-12)
+    held = lot.queue_time_risk > 0.25 and work < 1e-9
+    urgency, ratio = left / work if left >= 0 else left * work, (lot.due - now) / lot.remaining_time
+    return held, lot.changeover_time, urgency, ratio, fabgym.wait(0.25 * held)
 
 
 def table(*columns: str) -> None:
     print("\n|", " | ".join(columns), "|\n" + "|---" * len(columns) + "|")
 
 
-def compare(what: str, ours: fabgym.Estimate, reference: float) -> None:
-    print(f"| {what} | {ours} | {reference:g} | {ours.mean / reference - 1:+.1%} |")
+def row(*entries: object) -> None:
+    print("|", " | ".join(map(str, entries)), "|", flush=True)
 
 
-def compare_groups(score: fabgym.Score, path: Path) -> None:
-    lines = (line.split() for line in path.read_text().splitlines()[1:])
-    reference = {name: list(map(float, cells)) for name, *cells in lines}
-    groups = score.breakdowns["tool_groups"]
-    ours = {name: {kpi: 100 * value.mean for kpi, value in kpis.items()} for name, kpis in groups.items()}
-    table("Over the tool groups, in points", "Mean absolute difference", "Largest")
-    for what, column, kpi in (
-        ("Availability", 0, lambda kpis: kpis["availability"]),
-        (
-            "Utilisation of the available time",
-            1,
-            lambda kpis: 100 * kpis["utilization"] / kpis["availability"],
-        ),
-    ):
-        gaps = {name: kpi(ours[name]) - cells[column] for name, cells in reference.items()}
-        worst = max(gaps, key=lambda name: abs(gaps[name]))
-        print(f"| {what} | {sum(map(abs, gaps.values())) / len(gaps):.2f} | {gaps[worst]:+.2f} ({worst}) |")
-    table("Setup share, %", "fabgym", "Reference")
-    for name, cells in reference.items():
-        if cells[4]:
-            print(f"| {name} | {ours[name]['setup_share']:.1f} | {cells[4]:.1f} |")
+def against_reports(name: str, options: argparse.Namespace) -> None:
+    stored = Package(options.package).model(name)
+    fab, reports = read_stored(stored), read_reports(stored)
+    score = fabgym.evaluate(fab, replications=5, jobs=options.jobs, **OFFICIAL_RUN)
+    found = compare(fab, reports, score.metrics, score.breakdowns)
+    table(name, "Cycle time, days", "AutoSched", "Difference", "On time, %", "AutoSched", "Points")
+    for stream, pairs in ({"All lots": found.fab} | found.streams).items():
+        row(stream, *(cell for kpi in KPIS[1:] for cell in cells(kpi, pairs[kpi])))
+    print("\nWIP:", *cells("wip", found.fab["wip"]))
+    table(name, "Queue, lots", "AutoSched", "Difference")
+    for group in (group for group in found.tool_groups if group.startswith("Implant")):
+        row(group, *cells("queue", found.tool_groups[group]["queue"]))
+    table(name, "Mean absolute difference", "Largest")
+    for kpi, scale in (("queue", 1), ("availability", 100), ("utilization", 100), ("setup_share", 100)):
+        pairs = {group: kpis[kpi] for group, kpis in found.tool_groups.items() if kpis[kpi].like_for_like}
+        gaps = {group: scale * pair.gap for group, pair in pairs.items() if pair.autosched or pair.ours.mean}
+        worst = max(gaps, key=lambda group: abs(gaps[group]))
+        row(kpi, f"{statistics.fmean(map(abs, gaps.values())):.2f}", f"{gaps[worst]:+.2f} ({worst})")
+    if options.out:
+        plot_comparison(found, f"{name}, years 2 to 4", options.out / f"smt2020-{name.lower()}.png")
+
+
+def totals(title: str, model: str, score: fabgym.Score) -> None:
+    pairs = (Pair(score.metrics[kpi], value) for kpi, value in zip(KPIS, TOTALS[model], strict=True))
+    row(title, *(cell for kpi, pair in zip(KPIS, pairs, strict=True) for cell in cells(kpi, pair)))
+
+
+def tasks(options: argparse.Namespace) -> None:
+    table("Task", *(cell for kpi in KPIS for cell in (kpi, "AutoSched", "Difference")))
+    for name, model in MODELS.items():
+        totals(name, model, fabgym.evaluate(name, data=options.package, jobs=options.jobs, **OFFICIAL_RUN))
+
+
+def workbook(options: argparse.Namespace) -> None:
+    table("Workbook", *(cell for kpi in KPIS for cell in (kpi, "AutoSched", "Difference")))
+    for path in sorted(options.package.rglob("*HVLM.xlsx")):
+        totals(path.name, "HVLM", fabgym.evaluate(path, jobs=options.jobs, **OFFICIAL_RUN))
+
+
+def queue_times(options: argparse.Namespace) -> None:
+    task = fabgym.load_task("smt2020-lvhm-queue-time", data=options.package)
+    table("Rule", "Score", "Broken limits", "Cycle time, days", "Published share", "Published cycle time")
+    for name, policy in (("default", "default"), ("qtcr", "qtcr"), ("hold_back", hold_back)):
+        score = fabgym.evaluate(task, policy, jobs=options.jobs)
+        measured = (score.metrics[kpi] for kpi in ("queue_time_violation_share", "cycle_time"))
+        row(name, score, *measured, QUEUE_TIMES.get(name, " | "))
+
+
+def raw_times(options: argparse.Namespace) -> None:
+    times = analyse(fabgym.load_task("smt2020-lvhm", data=options.package).model).raw_process_times
+    table("Raw process time, days", "fabgym", "Paper", "Difference")
+    for part, published in enumerate(RAW_PROCESS_TIMES, 1):
+        ours = times[f"Lot_{part}"]
+        row(f"part_{part}", f"{ours:.2f}", published, f"{ours / published - 1:+.1%}")
+
+
+PARTS = {
+    "hvlm": functools.partial(against_reports, "HVLM"),
+    "hvlm-e": functools.partial(against_reports, "HVLM_E"),
+    "tasks": tasks,
+    "workbook": workbook,
+    "queue-times": queue_times,
+    "raw-times": raw_times,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("package", type=Path)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--out", type=Path, help="a folder for the plots")
     options = parser.parse_args()
-    high_volume = fabgym.evaluate(
-        "smt2020-hvlm", data=options.folder, horizon=1460, warmup=365, jobs=options.jobs
-    )
-    table("HVLM", "fabgym", "Reference", "Difference")
-    compare("WIP, lots", high_volume.metrics["wip"], WIP)
-    for kpi, column in (("cycle_time", 0), ("on_time", 1)):
-        for name, figures in STREAMS.items():
-            compare(f"{name}, {kpi}", high_volume.breakdowns["products"][name][kpi], figures[column])
-    if (results := options.folder / "HVLM-tool-group-results.txt").exists():
-        compare_groups(high_volume, results)
-    task = fabgym.load_task("smt2020-lvhm", data=options.folder)
-    table("Raw process time, days", "fabgym", "Reference", "Difference")
-    times = analyse(task.model).raw_process_times
-    for part, reference in enumerate(RAW_PROCESS_TIMES, 1):
-        compare(f"part_{part}", fabgym.Estimate(round(times[f"Lot_{part}"], 2), None), reference)
-    high_mix = fabgym.evaluate(task, jobs=options.jobs)
-    print(
-        "\nLVHM:", ", ".join(f"{name} {high_mix.metrics[name]}" for name in ("wip", "cycle_time", "on_time"))
-    )
+    for part in options.only:
+        PARTS[part](options)
 
 
 if __name__ == "__main__":

@@ -1,75 +1,29 @@
-"""The SMT2020 reader, on a miniature of our own and, where it is at hand, on the testbed."""
+"""What SMT2020's tables mean, on a miniature of our own."""
 
+import random
 import re
-import shutil
-from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from fab.small_testbed import SHEETS, TABLES, edited, with_a_cell_changed, write, write_workbook
 
 import fabgym
 from fabgym.fab.instances.catalog import read_model
-from fabgym.fab.model.analysis import analyse
 
-TESTBED = Path(__file__).parents[3] / "shared/data/smt2020"
-needs_testbed = pytest.mark.skipif(
-    not TESTBED.exists(), reason="SMT2020 may not be shipped, and is not beside us"
-)
-
-RANKS = "rank_HP;rank_RSETUP;rank_FIFO"
-TABLES = {
-    "tool.txt.1l": f"""\
-STNFAM|RULE|FWLRANK|WAKERESRANK|LTIME|LTUNITS|STNCAP|STNQTY|STNGRP|STNFAMLOC|SETUPGRP
-oven|rule_HotLotFIRST|{RANKS}||1|min||2.0|Hot|Fab|
-gun|rule_LSSU|{RANKS}|wake_LeastSetupTime|1|min|2|1|Ion|Fab|Gas
-rest|rule_HotLotFIRST|{RANKS}||0|min||400|Rest|Delay|""",
-    "part.txt": "PART|ROUTEFILE|ROUTE\npart_1|route_1.txt|r_1",
-    "route_1.txt": """\
-ROUTE|STEP|STNFAM|PDIST|PTIME|PTIME2|PTUNITS|PTPER|BATCHMN|BATCHMX|SETUP|SVESTN|FORSTEP|\
-PartInterval|PartIntUnits|RWKSTEP|REWORK|StepPercent|STEP_CQT|CQT|CQTUNITS|IGNORE
-r_1|1|oven|uniform|144|14.4|min|per_batch|50|75|||||||||2|6|hr|first
-r_1|2|gun|constant|1.44||min|per_piece|||B|yes|4|0.72|min
-r_1|3|rest|constant|1||hr|per_lot||||||||2|1.5|50
-r_1|4|gun|constant|1.44||min|per_piece|||P|||0.72|min""",
-    "order.txt": """LOT|PART|PRIOR|PIECES|START|RDIST|REPEAT|RUNITS|RPT#|LOTSPERRPT|DUE|HOTLOT
-Lot_1|part_1|10|25|01/01/18 00:00:00|constant|144|min|200000|1|01/03/18 12:00:00|no
-HotLot_1|part_1|20|25|01/01/18 06:00:00|constant|1|day|3|1|01/02/18 06:00:00|no""",
-    "WIP.txt": "LOT|PART|PRIOR|PIECES|START|CURSTEP|DUE\n"
-    "Init_HotLot_1_1|part_1|20|25|01/01/18 00:00:00|4|01/13/18 00:00:00",
-    "setup.txt": "CURSETUP|NEWSETUP|STIME|STUNITS\n|B|36|min\nB|P|72|min",
-    "setupgrp.txt": "SETUPGRP|SETUP|MINRUN\nGas|B|2\n|P|3",
-    "downcal.txt": "DOWNCALNAME|DOWNCALTYPE|MTTFDIST|MTTF|MTTFUNITS|MTTRDIST|MTTR|MTTRUNITS\n"
-    "BREAK|mttf_by_cal|exponential|7|day|exponential|3|hr",
-    "pmcal.txt": "PMCALNAME|PMCALTYPE|MTBPM|MTBPMUNITS|MTTRDIST|MTTR|MTTR2|MTTRUNITS\n"
-    "WK|mtbpm_by_cal|7|day|uniform|6|3|hr\nCT|mtbpm_by_pieces|2000|pieces|constant|2||hr",
-    "attach.txt": "CALNAME|CALTYPE|RESTYPE|RESNAME|FOADIST|FOA|FOAUNITS\n"
-    "BREAK|down|stngrp|Hot|exponential|7|day\nWK|pm|stnfam|oven|constant|6|day\nCT|pm|stnfam|gun|constant|1800|",
-    "fromto.txt": "FROMLOC|TOLOC|DDIST|DTIME|DTIME2|DUNITS\nFab|Fab|uniform|7.5|2.5|min",
+# A furnace takes 30 wafers of both parts together, and then a track is set up for each engineering lot.
+ENGINEERING = {name: text.partition("\n")[0] for name, text in TABLES.items()} | {
+    "tool.txt.1l": "STNFAM|STNQTY|BATCHCRITF\noven|1|crit_samepartfam/crit_samestepname\ntrack|1",
+    "part.txt": "PARTFAM|PART|ROUTEFILE|ROUTE\none|part_1|route_1.txt|r_1\none|part_E1|route_1.txt|r_E1",
+    "route_1.txt": """ROUTE|STEP|DESC|STNFAM|PTIME|PTUNITS|PTPER|BATCHMN|BATCHMX|SETUP|WHEN
+r_1|1|bake|oven|10|hr|per_batch|30|30
+r_E1|1|bake|oven|10|hr|per_batch|30|30
+r_E1|2|coat|track|1|hr|per_piece|||E|always""",
+    "order.txt": """LOT|PART|PRIOR|PIECES|START|ORDER
+Lot_1_1|part_1|10|25|01/01/18|O_Lot_1
+Engineering_1|part_E1|10|1|01/01/18|O_E_Lot_1
+Engineering_2|part_E1|10|4|01/01/18|O_E_Lot_1""",
+    "setup.txt": "CURSETUP|NEWSETUP|SDIST|STIME|STIME2|STUNITS\n|E|constant|3||hr",
+    "fromto.txt": "FROMLOC|TOLOC|DTIME|DUNITS",
 }
-
-
-def write(folder, tables=TABLES):
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, text in tables.items():
-        (folder / name).write_text(text.replace("|", "\t") + "\n")
-    return folder
-
-
-def as_official(source, folder):
-    """UTF-16 with CRLF and blank rows, and each ranking continued on the rows below."""
-    folder.mkdir(parents=True)
-    for path in source.iterdir():
-        lines = path.read_text().splitlines()
-        if path.name == "tool.txt.1l":
-            indent = "\n" + "\t" * lines[0].split("\t").index("FWLRANK")
-            lines = [
-                re.sub(r"(rank_HP);(\w+);(\w+)(.*)", rf"\1\4{indent}\2{indent}\3", line) for line in lines
-            ]
-        text = "\n".join([*lines, "\t\t\t", ""]).replace("\n", "\r\n")
-        (folder / path.name.removesuffix(".1l")).write_bytes(text.encode("utf-16"))
-    (folder / "options.def").write_text("SIM_START\t01/01/18 00:00:00\n")
-    return folder
 
 
 @pytest.mark.filterwarnings("error")
@@ -93,6 +47,7 @@ def test_every_table_is_read(tmp_path):
         None,
     )
     assert (gun.minimum_runs, gun.rule, gun.wake) == ({"B": 2, "P": 3}, "setup-fifo", "least-setup")
+    assert (gun.area, gun.setups_overlap, oven.setups_overlap) == ("Ion", True, False)
     assert [gun.changeover_time(*pair) for pair in ("PB", "BP", (None, "P"))] == pytest.approx(
         [0.025, 0.05, 0]
     )
@@ -112,14 +67,10 @@ def test_every_table_is_read(tmp_path):
         0.25,
         3,
     )
-    assert [(lot.product, lot.step, lot.due) for lot in fab.initial_wip] == [("HotLot_1", 4, 12)]
+    assert [(lot.name, lot.product, lot.step, lot.due) for lot in fab.initial_wip] == [
+        ("Init_HotLot_1_1", "HotLot_1", 4, 12)
+    ]
     assert list(fabgym.evaluate(tmp_path, horizon=30).breakdowns["products"]) == ["Lot_1", "HotLot_1"]
-
-
-@pytest.mark.filterwarnings("error")
-def test_the_official_form_is_the_same_model(tmp_path):
-    joined = write(tmp_path / "a/HVLM")
-    assert read_model(as_official(joined, tmp_path / "b/HVLM")).checksum() == read_model(joined).checksum()
 
 
 def test_lots_listed_one_by_one_are_grouped_into_streams(tmp_path):
@@ -144,11 +95,15 @@ def test_lots_listed_one_by_one_are_grouped_into_streams(tmp_path):
         ("tool.txt.1l", "rank_FIFO||1", "rank_EDD||1", "FWLRANK = rank_HP;rank_RSETUP;rank_EDD"),
         ("route_1.txt", "IGNORE", "SCRAP", "route_1.txt: column SCRAP"),
         ("downcal.txt", "mttf_by_cal", "mttf_by_proc", "DOWNCALTYPE = mttf_by_proc"),
+        ("setup.txt", "|B|36", "|b|36", r"setup.txt, line 2: is not used.* setup b \(did you mean B\?"),
+        ("setupgrp.txt", "|P|3", "|Q|3", "setupgrp.txt, line 3: is not used, since no step has the setup Q"),
+        ("tool.txt.1l", "rule_LSSU", "rule_HotLotFIRST", "line 2: is not used, since no rule_LSSU follows"),
+        ("attach.txt", "\nWK|", "\n~WK|", "pmcal.txt, line 2: is not used, since nothing attaches WK"),
     ],
 )
 def test_what_is_not_modelled_is_named(tmp_path, name, old, new, named):
     with pytest.warns(fabgym.FabgymWarning, match=f"not modelled.*{named}"):
-        read_model(write(tmp_path, TABLES | {name: TABLES[name].replace(old, new)}))
+        read_model(write(tmp_path, edited(name, old, new)))
 
 
 @pytest.mark.parametrize(
@@ -170,71 +125,79 @@ def test_what_is_not_modelled_is_named(tmp_path, name, old, new, named):
         ),
         ("setup.txt", "36|min", "36|minuets", "column STUNITS: unknown value 'minuets'"),
         ("part.txt", "route_1.txt", "../route_1.txt", "has no ../route_1.txt"),
+        ("order.txt", "|144|min", "||min", "line 2, column REPEAT: is empty, but RPT# asks for 200,000"),
+        ("order.txt", "|3|1|", "|0|1|", "line 3, column RPT#: should be 1 or more"),
+        (
+            "route_1.txt",
+            "|50|75|",
+            "|2|3|",
+            "column BATCHMX: counts wafers, and is too small for a lot of 25",
+        ),
+        ("setup.txt", "B|P|72", "|B|72", "line 3, column NEWSETUP: the change to B is listed twice"),
+        ("pmcal.txt", "CT|", "WK|", "line 3, column PMCALNAME: WK is listed twice"),
     ],
 )
 def test_bad_cells_are_named(tmp_path, name, old, new, message):
     with pytest.raises(fabgym.InputError, match=re.escape(message)):
-        read_model(write(tmp_path, TABLES | {name: TABLES[name].replace(old, new)}))
+        read_model(write(tmp_path, edited(name, old, new)))
+
+
+def write_engineering(folder, tables=ENGINEERING):
+    tools = write(folder, tables) / "tool.txt.1l"
+    tools.write_text(tools.read_text().replace("/", "|"))
+    return folder
+
+
+@pytest.mark.filterwarnings("error")
+def test_engineering_lots_share_a_batch_by_wafers_and_each_pay_their_setup(tmp_path):
+    products = fabgym.evaluate(write_engineering(tmp_path), horizon=2, warmup=0).breakdowns["products"]
+    hours = {name: 24 * kpis["finished_cycle_time"].mean for name, kpis in products.items()}
+    assert hours == pytest.approx({"Lot_1": 10, "E_Lot_1": ((10 + 3 + 1) + (14 + 3 + 4)) / 2})
+
+
+def test_a_setup_time_may_be_random_and_a_family_may_differ_in_time(tmp_path):
+    tables = edited("setup.txt", "constant|3|", "uniform|3|1.5", ENGINEERING)
+    fab = read_model(
+        write_engineering(tmp_path, edited("route_1.txt", "E1|1|bake|oven|10", "E1|1|bake|oven|9", tables))
+    )
+    time = fab.tool_groups["track"].listed_setup_time(None, "E")
+    assert (24 * time.low, 24 * time.high) == pytest.approx((1.5, 4.5))
+    assert fab.route("Lot_1")[0].batch.mixed
+
+
+def test_only_a_minimum_run_group_ranks_by_setup(tmp_path):
+    tables = edited("tool.txt.1l", "rule_LSSU", "rule_HotLotFIRST") | {
+        "setupgrp.txt": "SETUPGRP|SETUP|MINRUN"
+    }
+    assert read_model(write(tmp_path, tables)).tool_groups["gun"].rule == "fifo"
+
+
+@pytest.mark.filterwarnings("error")
+def test_options_may_add_setups_to_the_interval(tmp_path):
+    fab = read_model(write(tmp_path, TABLES | {"options.def": "SEQ_ADDS_SETUP_DELAYS|Y"}))
+    assert not fab.tool_groups["gun"].setups_overlap
+
+
+def test_a_missing_list_of_lots_is_named(tmp_path):
+    write(tmp_path, TABLES | {"options.def": "ORDER_FILES|file|~order.txt\n|file|order high.txt"})
+    with pytest.raises(fabgym.InputError, match=r"has no order high\.txt, which options\.def lists.*--data"):
+        read_model(tmp_path)
 
 
 @pytest.mark.filterwarnings("ignore::fabgym.FabgymWarning")
-@settings(
-    max_examples=250, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+@pytest.mark.parametrize(
+    ("tables", "save", "edits"),
+    [(TABLES, write, 150), (ENGINEERING, write_engineering, 50), (SHEETS, write_workbook, 50)],
 )
-@given(
-    st.sampled_from(list(TABLES)),
-    st.integers(0, 500),
-    st.sampled_from(["", "0", "-1", "2", "1e300", "nan", "x", '"', "\n", "|"]),
-)
-def test_any_edit_gives_a_fab_that_runs_or_our_own_error(tmp_path, name, where, text):
-    cells = re.split(r"([|\n])", TABLES[name])
-    cells[2 * (where % (len(cells) // 2 + 1))] = text
-    try:
-        score = fabgym.evaluate(write(tmp_path, TABLES | {name: "".join(cells)}), horizon=5, replications=1)
-    except fabgym.InputError as error:
-        assert "\n" not in str(error)
-    else:
-        assert score.flag or score.metrics["wip"].mean >= 0
-
-
-def test_the_task_takes_its_folder_from_an_option_or_the_environment(tmp_path, monkeypatch):
-    monkeypatch.delenv("FABGYM_SMT2020", raising=False)
-    with pytest.raises(fabgym.InputError, match=r"fernuni-hagen\.de.*--data.*FABGYM_SMT2020"):
-        fabgym.load_task("smt2020-hvlm")
-    write(tmp_path / "testbed/HVLM")
-    checksum = fabgym.load_task("smt2020-hvlm", data=tmp_path).model.checksum()
-    monkeypatch.setenv("FABGYM_SMT2020", str(shutil.copytree(tmp_path / "testbed/HVLM", tmp_path / "copy")))
-    assert fabgym.load_task("smt2020-hvlm").model.checksum() == checksum
-    write(tmp_path / "copy", {"setup.txt": TABLES["setup.txt"].replace("36", "37")})
-    assert fabgym.load_task("smt2020-hvlm").model.checksum() != checksum
-    with pytest.raises(fabgym.InputError, match="holds no LVHM"):
-        fabgym.load_task("smt2020-lvhm", data=tmp_path / "testbed")
-
-
-@needs_testbed
-@pytest.mark.filterwarnings("error")
-def test_the_testbed_reads_alike_in_both_forms_with_nothing_left_out(tmp_path):
-    assert read_model(as_official(TESTBED / "HVLM", tmp_path / "HVLM")) == read_model(TESTBED / "HVLM")
-
-
-@needs_testbed
-def test_lvhm_has_the_papers_raw_process_times_and_runs():
-    task = fabgym.load_task(TESTBED / "LVHM", horizon=60, warmup=0, replications=1)
-    times = analyse(task.model).raw_process_times
-    published = [23.76, 25.46, 27.18, 15.96, 10.99, 14.16, 16.85, 17.47, 18.27, 18.98]
-    assert [times[f"Lot_{part}"] for part in range(1, 11)] == pytest.approx(published, rel=0.015)
-    assert fabgym.evaluate(task).operations / 60 == pytest.approx(20_526, rel=0.02)
-
-
-@needs_testbed
-def test_hvlm_matches_the_reference_run():
-    score = fabgym.evaluate("smt2020-hvlm", data=TESTBED, horizon=1460, warmup=365)
-    assert score.metrics["wip"].mean == pytest.approx(2265, rel=0.05)
-    for stream, days in {"Lot_3": 51.21, "Lot_4": 28.38, "HotLot_3": 31.73, "HotLot_4": 18.46}.items():
-        assert score.breakdowns["products"][stream]["cycle_time"].mean == pytest.approx(days, rel=0.05)
-    for name, availability, *_ in map(
-        str.split, (TESTBED / "HVLM-tool-group-results.txt").read_text().splitlines()[1:]
-    ):
-        assert 100 * score.breakdowns["tool_groups"][name]["availability"].mean == pytest.approx(
-            float(availability), abs=1
-        )
+def test_any_edit_gives_a_fab_that_runs_or_our_own_error(tmp_path, tables, save, edits):
+    rng, ran = random.Random(0), 0
+    for _ in range(edits):
+        path = save(tmp_path / ("a.xlsx" if tables is SHEETS else "a"), with_a_cell_changed(tables, rng))
+        try:
+            score = fabgym.evaluate(path, horizon=5, replications=1)
+        except fabgym.InputError as error:
+            assert "\n" not in str(error)
+        else:
+            ran += 1
+            assert score.flag or score.metrics["wip"].mean >= 0
+    assert 0 < ran < edits

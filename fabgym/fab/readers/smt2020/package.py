@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
-from fabgym.core.errors import InputError
+from fabgym.core.errors import InputError, unknown
 from fabgym.core.files.archive import Archive
 from fabgym.core.files.text import read_bytes
 from fabgym.core.files.workbook import SUFFIXES
@@ -22,12 +22,12 @@ _HIDDEN = (".", "~$", "__MACOSX")  # what archivers, Excel and version control l
 class Package:
     """The files in a folder or a zip archive, by their paths within it."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, deepest: int = _DEEPEST) -> None:
         if not os.path.exists(path):  # noqa: PTH110 (Path.exists raises on a name that is too long)
             raise InputError(f"{path}: no such folder or file. SMT2020 is at {SOURCE}")
         self.given, self.root, self._archive = path, path, None
         if path.is_dir():
-            self.files = _files_below(path)
+            self.files = _files_below(path, deepest)
         elif path.suffix.lower() in SUFFIXES:
             self.root, self.files = path.parent, [PurePosixPath(path.name)]
         else:
@@ -72,10 +72,14 @@ class Package:
 
     def model(self, name: str) -> "StoredModel":
         """The one of that name, such as HVLM_E, or else the only one if nothing says which it is."""
+        if (wanted := _name_in(name)) is None:
+            raise InputError(unknown("model", name, ("HVLM", "LVHM", "HVLM_E", "LVHM_E")))
         models = self.models()
-        named = [model for model in models if model.name == name]
+        named = [model for model in models if model.name == wanted]
         if not named and (len(models) > 1 or models[0].name):
-            raise InputError(f"{self.given}: holds no {name}, only {_listed(models)}. SMT2020 is at {SOURCE}")
+            raise InputError(
+                f"{self.given}: holds no {wanted}, only {_listed(models)}. SMT2020 is at {SOURCE}"
+            )
         return (named or models)[0]
 
 
@@ -110,12 +114,12 @@ def _listed(models: list[StoredModel]) -> str:
     return ", ".join(f"{model.name or 'one'} in '{model.place}'" for model in models)
 
 
-def _files_below(root: Path) -> list[PurePosixPath]:
+def _files_below(root: Path, deepest: int) -> list[PurePosixPath]:
     files: list[PurePosixPath] = []
     seen = 0
     for folder, inner, names in os.walk(root, followlinks=True):
         place = PurePosixPath(Path(folder).relative_to(root).as_posix())
-        is_last = len(place.parts) == _DEEPEST or (not place.parts and "part.txt" in map(str.lower, names))
+        is_last = len(place.parts) == deepest or (not place.parts and "part.txt" in map(str.lower, names))
         inner[:] = [] if is_last else [name for name in inner if not name.startswith(_HIDDEN)]
         files += [place / name for name in names]
         if (seen := seen + len(inner) + len(names)) > MOST_FILES:
