@@ -14,7 +14,6 @@ from fabgym.fab.model.analysis import analyse
 from fabgym.fab.readers.smt2020.package import Package
 from fabgym.fab.readers.smt2020.reader import read_stored
 from fabgym.fab.readers.smt2020.reports import read_reports
-from fabgym.fab.readers.smt2020.testbed import MODELS
 from fabgym.fab.validation.comparison import Pair, compare
 from fabgym.fab.validation.plot import plot_comparison
 
@@ -22,24 +21,14 @@ from fabgym.fab.validation.plot import plot_comparison
 RAW_PROCESS_TIMES = (23.76, 25.46, 27.18, 15.96, 10.99, 14.16, 16.85, 17.47, 18.27, 18.98)
 # AutoSched's WIP, cycle time in days and on-time share, over years 2 to 4.
 TOTALS = {
-    "HVLM": (2265, 39.58, 0.897),
-    "LVHM": (2140, 37.41, 0.917),
-    "HVLM_E": (2420, 38.47, 0.922),
-    "LVHM_E": (2734, 39.83, 0.942),
+    "smt2020-lvhm": (2140, 37.41, 0.917),
+    "smt2020-hvlm-e": (2420, 38.47, 0.922),
+    "smt2020-lvhm-e": (2734, 39.83, 0.942),
 }
 # Kopp et al. (WSC 2020): the share of broken limits, and the cycle time in days.
 QUEUE_TIMES = {"default": "17.5% | 37.7", "qtcr": "9.4% | 37.5"}
 KPIS = ("wip", "finished_cycle_time", "on_time")
 OFFICIAL_RUN = {"horizon": 1460, "warmup": 365}
-
-
-@fabgym.rule
-def hold_back(lot, group, now):
-    """As qtcr, but a lot that would open a limit in front of a long queue goes last, and waits."""
-    left, work = lot.queue_time_left, max(lot.queue_time_work, 1e-12)
-    held = lot.queue_time_risk > 0.25 and work < 1e-9
-    urgency, ratio = left / work if left >= 0 else left * work, (lot.due - now) / lot.remaining_time
-    return held, lot.changeover_time, urgency, ratio, fabgym.wait(0.25 * held)
 
 
 def table(*columns: str) -> None:
@@ -53,7 +42,7 @@ def row(*entries: object) -> None:
 def against_reports(name: str, options: argparse.Namespace) -> None:
     stored = Package(options.package).model(name)
     fab, reports = read_stored(stored), read_reports(stored)
-    score = fabgym.evaluate(fab, replications=5, jobs=options.jobs, **OFFICIAL_RUN)
+    score = fabgym.evaluate(fab, jobs=options.jobs, **OFFICIAL_RUN)
     found = compare(fab, reports, score.metrics, score.breakdowns)
     table(name, "Cycle time, days", "AutoSched", "Difference", "On time, %", "AutoSched", "Points")
     for stream, pairs in ({"All lots": found.fab} | found.streams).items():
@@ -72,30 +61,21 @@ def against_reports(name: str, options: argparse.Namespace) -> None:
         plot_comparison(found, f"{name}, years 2 to 4", options.out / f"smt2020-{name.lower()}.png")
 
 
-def totals(title: str, model: str, score: fabgym.Score) -> None:
-    pairs = (Pair(score.metrics[kpi], value) for kpi, value in zip(KPIS, TOTALS[model], strict=True))
-    row(title, *(cell for kpi, pair in zip(KPIS, pairs, strict=True) for cell in cells(kpi, pair)))
-
-
 def tasks(options: argparse.Namespace) -> None:
     table("Task", *(cell for kpi in KPIS for cell in (kpi, "AutoSched", "Difference")))
-    for name, model in MODELS.items():
-        totals(name, model, fabgym.evaluate(name, data=options.package, jobs=options.jobs, **OFFICIAL_RUN))
-
-
-def workbook(options: argparse.Namespace) -> None:
-    table("Workbook", *(cell for kpi in KPIS for cell in (kpi, "AutoSched", "Difference")))
-    for path in sorted(options.package.rglob("*HVLM.xlsx")):
-        totals(path.name, "HVLM", fabgym.evaluate(path, jobs=options.jobs, **OFFICIAL_RUN))
+    for name, published in TOTALS.items():
+        score = fabgym.evaluate(name, data=options.package, jobs=options.jobs, **OFFICIAL_RUN)
+        pairs = {kpi: Pair(score.metrics[kpi], value) for kpi, value in zip(KPIS, published, strict=True)}
+        row(name, *(cell for kpi, pair in pairs.items() for cell in cells(kpi, pair)))
 
 
 def queue_times(options: argparse.Namespace) -> None:
     task = fabgym.load_task("smt2020-lvhm-queue-time", data=options.package)
-    table("Rule", "Score", "Broken limits", "Cycle time, days", "Published share", "Published cycle time")
-    for name, policy in (("default", "default"), ("qtcr", "qtcr"), ("hold_back", hold_back)):
-        score = fabgym.evaluate(task, policy, jobs=options.jobs)
+    table("Rule", "Broken limits", "Cycle time, days", "Published share", "Published cycle time")
+    for name, published in QUEUE_TIMES.items():
+        score = fabgym.evaluate(task, name, jobs=options.jobs)
         measured = (score.metrics[kpi] for kpi in ("queue_time_violation_share", "cycle_time"))
-        row(name, score, *measured, QUEUE_TIMES.get(name, " | "))
+        row(name, *measured, published)
 
 
 def raw_times(options: argparse.Namespace) -> None:
@@ -110,7 +90,6 @@ PARTS = {
     "hvlm": functools.partial(against_reports, "HVLM"),
     "hvlm-e": functools.partial(against_reports, "HVLM_E"),
     "tasks": tasks,
-    "workbook": workbook,
     "queue-times": queue_times,
     "raw-times": raw_times,
 }

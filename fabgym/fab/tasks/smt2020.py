@@ -10,14 +10,13 @@ from fabgym.fab.policies.dispatch import OWN_RANKING
 from fabgym.fab.readers.smt2020 import smt2020_model
 from fabgym.fab.tasks.fab_task import FabTask
 
-_SHARED_OPTIONS: dict[str, Any] = {"version": 1, "budget": 100_000_000, "search_horizon": 90.0}
 _KINDS = {
     "smt2020-hvlm": "high volume and low mix",
     "smt2020-lvhm": "low volume and high mix",
     "smt2020-hvlm-e": "high volume and low mix, with our stand-in for its engineering lots",
     "smt2020-lvhm-e": "low volume and high mix, with our stand-in for its engineering lots",
 }
-_LONGEST_CYCLE_TIME = 38.0  # days: a little above that under the testbed's own ranking
+_LONGEST_CYCLE_TIME = 38.5  # days: the testbed's own ranking takes 37.5, and one run varies by about 1%
 
 
 def violations_within(cycle_time: float) -> str:
@@ -29,7 +28,7 @@ def smt2020_tasks(task_for: Callable[..., FabTask]) -> dict[str, TaskEntry]:
     """`task_for` makes the task of any fab, given its options."""
 
     def make(model: str, data: Path | None, **options: Any) -> FabTask:
-        return task_for(smt2020_model(model, data), **(_SHARED_OPTIONS | options))
+        return task_for(smt2020_model(model, data), version=1, budget=500_000_000, **options)
 
     tasks = {
         name: TaskEntry(f"SMT2020, {kind}", functools.partial(make, name), needs_data=True)

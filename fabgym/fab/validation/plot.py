@@ -9,8 +9,6 @@ from matplotlib.axes import Axes
 from fabgym.core.plots import colour, literal, new_figure, save, tidy
 from fabgym.fab.validation.comparison import Comparison, Pair
 
-_NAMED_POINTS = 2
-
 
 def plot_comparison(comparison: Comparison, title: str, path: Path) -> Path:
     panels = (
@@ -48,13 +46,13 @@ def _draw(axes: Axes, pairs: Mapping[str, Pair], scale: float) -> None:
             )
             if not alike:
                 axes.legend(loc="lower right", fontsize="small", frameon=False)
-    for rank, name in enumerate(sorted(pairs, key=lambda name: -abs(pairs[name].gap))[:_NAMED_POINTS]):
+    if name := max(pairs, key=lambda name: abs(pairs[name].gap), default=None):
         point = scale * pairs[name].autosched, scale * pairs[name].ours.mean
         side = -1 if point[0] > 0.4 * top else 1
         axes.annotate(
             literal(name),
             point,
-            (6 * side, 4 - 10 * rank),
+            (6 * side, 4),
             textcoords="offset points",
             horizontalalignment="left" if side > 0 else "right",
             fontsize="x-small",
