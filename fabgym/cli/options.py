@@ -8,7 +8,8 @@ from typer import Argument, Option
 TIMEOUT = 3600.0
 
 ModelName = Annotated[
-    str, Argument(metavar="MODEL", help="A built-in name, a .toml, .xlsx or .npz file, or an SMT2020 folder.")
+    str,
+    Argument(metavar="MODEL", help="A built-in name, a .toml, .xlsx, .npz or .cjs.input file, or SMT2020."),
 ]
 ObjectiveName = Annotated[str | None, Option(metavar="NAME", help="Another objective than the task's own.")]
 Seed = Annotated[int, Option(metavar="S", help="The same seed gives the same numbers.")]

@@ -81,7 +81,9 @@ def _family_of(path: Path) -> Family[Model]:
         for candidate in families():
             if candidate.claims(path):
                 return candidate
-        raise InputError(f"{path}: a model is a .toml file, an .xlsx or .npz file, or an SMT2020 folder")
+        raise InputError(
+            f"{path}: a model is a .toml, .xlsx, .npz or .cjs.input file, or an SMT2020 folder or zip"
+        )
     kind = read_toml(path).get("kind")
     if kind is None:
         raise InputError(f"{path}: 'kind' is missing; choose from {', '.join(FAMILIES)}")

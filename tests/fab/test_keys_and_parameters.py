@@ -13,6 +13,7 @@ from fab.small_fabs import exponential, listed, step
 
 import fabgym
 from fabgym.fab import Dispatch, Fab, FabEnv, IndexPolicy
+from fabgym.fab.runs import driver
 
 SHORT = {"horizon": 300, "replications": 2}
 # Cycle time is least, and by much, if the shorter lots go first.
@@ -81,6 +82,18 @@ def test_a_tool_waits_to_spare_a_setup_while_another_in_that_setup_is_asked(time
         [[3], [8], [33]],
         [[0], [0], [1]],
     )
+
+
+def test_many_waiting_tools_keep_few_timers():
+    routes = {str(setup): [step("m", exponential(5), setup=str(setup), setup_time=1)] for setup in range(40)}
+    products = {name: {"route": route, "interarrival": exponential(20)} for name, route in routes.items()}
+    protocol = fabgym.load_task(
+        Fab(tool_groups={"m": {"tools": 30}}, products=products), horizon=100
+    ).protocol
+    state = driver.state_for(protocol, IndexPolicy(setup_wait=3))
+    driver.run(protocol, state, 0)
+    assert state.clock.operations > 100
+    assert state.settings.most_timers < 300
 
 
 def test_the_environments_wait_has_a_timer():

@@ -45,7 +45,10 @@ def test_minifab(rule, flag):
 def test_fifo_on_hvlm_is_unstable_where_setups_block_and_a_short_run_says_that_it_is_short():
     task = fabgym.load_task("smt2020-hvlm", data=TESTBED, replications=1)
     blocking = {name: group.replace(setups_overlap=False) for name, group in task.model.tool_groups.items()}
-    assert fabgym.evaluate(task.replace(model=task.model.replace(tool_groups=blocking)), "fifo").flag == "unstable"
+    assert (
+        fabgym.evaluate(task.replace(model=task.model.replace(tool_groups=blocking)), "fifo").flag
+        == "unstable"
+    )
     report = fabgym.benchmark(task, ["default", "fifo"], horizon=60, warmup=0)
     assert "too short for this fab" in " ".join(str(report).split())
 

@@ -25,7 +25,7 @@ def _is_off_shift(fab: FabState, group: Record) -> bool:
         off = fab.off_shifts[row]
         end = off.start + math.floor((now - off.start) / off.every) * off.every + off.duration
         if off.start <= now < end:
-            set_timer(fab, group, end)
+            set_timer(fab, group, group, end)
             return True
     return False
 
@@ -51,7 +51,7 @@ def _choose(fab: FabState, group: Record, tool: int, count: int) -> int:
     if group.rule_waits and not fab.clock.minimums_lifted:
         until = _idle_together_since(fab, tool, lot) + key_cell(fab, _WAIT, best).value
         if until > fab.clock.now:
-            set_timer(fab, group, until)
+            set_timer(fab, group, fab.tools[tool], until)
             return NONE
     return lot
 

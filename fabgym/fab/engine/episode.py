@@ -34,7 +34,7 @@ def _pick_lot(fab: FabState) -> bool:
         fab.clock.picked_lot = fab.candidates[question.leader]
         request_dispatch(fab, fab.groups[question.group])
     elif question.wait_until < math.inf:
-        set_timer(fab, fab.groups[question.group], question.wait_until)
+        set_timer(fab, fab.groups[question.group], fab.tools[fab.clock.tool], question.wait_until)
     question.group, question.candidates = NONE, 0
     return True
 

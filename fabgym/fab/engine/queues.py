@@ -81,7 +81,7 @@ def _count_waiting(fab: FabState, group: Record, lot: Record, by: int) -> None:
 def _start_timeout(fab: FabState, group: Record, lot: Record) -> None:
     time = lot.arrival + fab.step_details[lot.step].timeout
     if fab.clock.now < time < math.inf:
-        set_timer(fab, group, time)
+        set_timer(fab, group, group, time)
 
 
 @hot

@@ -138,6 +138,7 @@ TOOL = in_cache_lines(
         # The third.
         outage_drawn=float,
         failure_drawn=float,
+        last_timer=float,
         identity=int,
         key=int,
     )

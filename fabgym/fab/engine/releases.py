@@ -22,7 +22,8 @@ def _new_lot(fab: FabState, product_index: int, identity: int, size: int) -> int
     clock.lots_made += 1
     lot.number, lot.identity, lot.key = clock.lots_made, identity, stream(clock.seed, Stream.LOT, identity)
     if size == NONE:
-        size = product.first_size + int(product.sizes * uniform(lot.key, LOT_SIZE_DRAW))
+        size = product.first_size
+        size += int(product.sizes * uniform(lot.key, LOT_SIZE_DRAW)) if product.sizes > 1 else 0
     lot.wafers, lot.forecast_offset = fab.lot_sizes[size].wafers, fab.lot_sizes[size].forecast_offset
     lot.product, lot.priority, lot.listed = product_index, product.priority, NONE
     lot.limit_step = lot.setup_law = lot.setup_until = NONE

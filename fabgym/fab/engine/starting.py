@@ -36,7 +36,7 @@ def _start_tools(fab: FabState) -> None:
         tool.job = tool.earlier_job = tool.setup = tool.job_type = tool.first_lot = tool.last_lot = NONE
         tool.run_left = tool.dedicated_lots = tool.outage = tool.failures = tool.plans_due = 0
         tool.wafers_left = tool.wafers_allowed = 0  # so that its first job looks at its plans
-        tool.idle, tool.failed, tool.intake_until = False, False, NONE
+        tool.idle, tool.failed, tool.intake_until, tool.last_timer = False, False, NONE, NONE
         tool.dedicated_work = 0.0
         tool.key = stream(fab.clock.seed, Stream.FAILURE, tool.identity)
         resume_duty(fab, index)

@@ -109,10 +109,13 @@ def schedule(fab: FabState, time: float, event: Event, subject: int) -> None:
 
 
 @inner
-def set_timer(fab: FabState, group: Record, time: float) -> None:
-    """Have the group dispatch again at that time."""
-    if time != group.last_timer:
-        group.last_timer, fab.clock.timers = time, fab.clock.timers + 1
+def set_timer(fab: FabState, group: Record, owner: Record, time: float) -> None:
+    """Have the group dispatch again at that time, for its own sake or for one of its tools.
+
+    An owner that is asked again must not set the same timer again, or each timer would breed others.
+    """
+    if time != owner.last_timer:
+        owner.last_timer, fab.clock.timers = time, fab.clock.timers + 1
         schedule(fab, time, Event.TIMER, group.index)
 
 

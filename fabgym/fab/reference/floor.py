@@ -44,6 +44,7 @@ class Floor(Equipment):
         self.shop = Shop(fab, analyse(fab), groups, self.lots)
         self.dispatcher = Dispatcher(self.shop, self.set_timer)
         self.releasing = True
+        self.timers: set[tuple[Group, float]] = set()
         self.env.process(self.releases())
         for group in groups.values():
             for shift in group.model.off_shifts:
@@ -80,7 +81,9 @@ class Floor(Equipment):
             yield from self.until(time)
             group.waiting = False
 
-        self.env.process(timer())
+        if (group, time) not in self.timers:
+            self.timers.add((group, time))
+            self.env.process(timer())
 
     def shift_ends(self, shift: OffShift) -> Process:
         """It only makes the clock stop at each, so that the floor is dispatched."""
