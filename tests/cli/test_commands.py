@@ -106,7 +106,7 @@ def test_what_a_policy_prints_stays_out_of_the_json(tmp_path, capfd):
         ("simulate absent.toml", "absent.toml: no such file or folder"),
         ("simulate broken.toml", "broken.toml: is not valid TOML"),
         ("simulate kindless.toml", "kindless.toml: 'kind' is missing"),
-        ("simulate broken.py", "a model is a .toml file"),
+        ("simulate broken.py", "a model is a .toml, .xlsx"),
         ("simulate random-mdp --policy myopik", "did you mean 'myopic'?"),
         ("simulate random-mdp --policy oobpi", "oobpi is an agent"),
         ("simulate random-mdp --horizon 5", "horizon: a mdp task has no such option"),
