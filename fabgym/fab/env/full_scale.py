@@ -15,7 +15,7 @@ MOST_STEPS = 100_000  # of an episode
 _LOT_STEPS_IN_CONTROL = 40_000  # in an episode
 _SHIFT = 8  # typical steps
 _SHIFTS = 3.0  # raw process times in an episode, if the agent acts by the shift
-_UNBROKEN = 16  # raw process times, in which a slowly diverging policy shows
+_UNBROKEN = 35  # raw process times: about a task's horizon, so that a slowly diverging policy shows
 _BY_LOT: dict[str, Any] = {"tool_groups": "bottlenecks", "long_queues": "one-of-each-step"}
 
 
@@ -36,7 +36,7 @@ class FullScaleEnv(FabEnv):
     ## Episode end
     Truncated after a time in which the agent makes some tens of thousands of decisions, and at the latest
     after 100,000 steps. Episodes start in a warm fab. Without a seed, `reset` goes on from where the last
-    one ended, until they add up to about a year.
+    one ended, until they add up to about two years.
     """
 
     def __init__(self, model: Any = "foundry-busy", **options: Any) -> None:
