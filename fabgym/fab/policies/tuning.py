@@ -26,8 +26,7 @@ class Tuning:
             IndexPolicy.parse(policy, "tune") if isinstance(policy, dict) else policy
         )
         ready = prepared(fab)
-        queues = (name for name, group in fab.tool_groups.items() if not group.hold)
-        wanted = set(queues if tool_groups is None else tool_groups)
+        wanted = {name for name in tool_groups or fab.tool_groups if not fab.tool_groups[name].hold}
         groups = [group for group in ready.labels if group.name in wanted]
         if isinstance(self.base, IndexPolicy):
             parameters, values = _index_parameters(self.base, ready.template.settings, groups)

@@ -102,8 +102,7 @@ class Floor(Equipment):
         ]
         streams = (self.stream_of(index, name) for index, name in enumerate(self.fab.products))
         for entry in heapq.merge(listed, *streams, key=lambda entry: entry[:3]):
-            if entry.time > self.env.now:
-                yield self.env.timeout(entry.time - self.env.now)
+            yield from self.until(entry.time)
             self.lots.append(self.new_lot(entry))
             self.wip += 1
             self.env.process(self.life(self.lots[-1]))
