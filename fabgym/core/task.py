@@ -130,9 +130,7 @@ _TREND_NOTES = {
     drift.Trend.DIVERGING: (
         "Unstable: WIP grew through the second half of the run, and its growth did not slow.",
     ),
-    drift.Trend.SETTLING: (
-        "WIP was still rising at the horizon, though ever more slowly: try a longer run.",
-    ),
+    drift.Trend.RISING: ("WIP was still rising at the horizon. Only a longer run can show if it settles.",),
 }
 
 

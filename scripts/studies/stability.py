@@ -29,8 +29,15 @@ def main() -> None:
         fifo = task.rule("fifo")
         runs = [[task.score(fifo, 10 * trial + each) for each in range(10)] for trial in range(trials)]
         for replications, row in verdicts.items():
-            row.append(sum(task.flag(outcomes[:replications]) == "unstable" for outcomes in runs))
-    print(f"| Called unstable, of {trials} | " + " | ".join(f"Load {load}" for load in LOADS) + " |")
+            trials_runs = [outcomes[:replications] for outcomes in runs]
+            unstable = sum(task.flag(outcomes) == "unstable" for outcomes in trials_runs)
+            noted = sum(not task.flag(outcomes) and bool(task.notes(outcomes)) for outcomes in trials_runs)
+            row.append(f"{unstable} ({noted})")
+    print(
+        f"| Of {trials} trials: unstable (only noted) | "
+        + " | ".join(f"Load {load}" for load in LOADS)
+        + " |"
+    )
     print("|---" * (1 + len(LOADS)) + "|")
     for replications, row in verdicts.items():
         print(f"| {replications} replications | " + " | ".join(map(str, row)) + " |")

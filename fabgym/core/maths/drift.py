@@ -17,7 +17,7 @@ QUARTER = PARTS // 4  # a run is looked at after each, to stop it early
 SHORTEST_RUN = 10  # raw process times; a shorter one may only be filling up, and is not tested
 
 _STRETCHES = 8  # of the run's second half
-_LEVEL = 0.001
+_LEVEL, _LEVEL_OF_DOUBT = 0.001, 0.05
 _CORRELATION = math.sqrt(1.5)  # neighbouring changes in a random walk's means correlate by 1/4
 _LEAST_GROWTH = 0.05  # over the second half, as a share of its mean
 _SLOWING = 0.5  # the rate of growth in the second half, over that in the quarter before
@@ -26,7 +26,7 @@ _CLEAR_T, _CLEAR_GROWTH, _CLEAR_SLOWING = 6.0, 0.3, 0.8
 
 class Trend(Enum):
     STEADY = "steady"
-    SETTLING = "rising, but ever more slowly"
+    RISING = "rising, but ever more slowly or within what chance allows"
     DIVERGING = "rising at a rate that holds"
 
 
@@ -35,9 +35,10 @@ def trend(paths: Sequence[Sequence[float]]) -> Trend:
     from scipy.special import stdtrit
 
     t, growth, slowing = _statistics(paths)
-    if t < stdtrit(len(paths) * (_STRETCHES - 1) - 1, 1 - _LEVEL) or growth < _LEAST_GROWTH:
+    freedom = len(paths) * (_STRETCHES - 1) - 1
+    if t < stdtrit(freedom, 1 - _LEVEL_OF_DOUBT) or growth < _LEAST_GROWTH:
         return Trend.STEADY
-    return Trend.SETTLING if slowing < _SLOWING else Trend.DIVERGING
+    return Trend.DIVERGING if t >= stdtrit(freedom, 1 - _LEVEL) and slowing >= _SLOWING else Trend.RISING
 
 
 def is_clearly_diverging(path: Sequence[float]) -> bool:
