@@ -79,7 +79,12 @@ def test_a_warm_start_imitates_the_best_rule():
     task = fabgym.load_task("minifab")
     simulator = task.simulator(0)
     policy = PPO(True, steps=1, trial_episodes=2, imitation_steps=5_000, **TINY).solve(simulator)
-    assert "imitation of setup-cr" in simulator.notes[0]
+    teacher = simulator.notes[0].partition("imitation of ")[2].partition(",")[0]
+    scores = {
+        name: np.mean([task.score(task.rule(name), seed).value for seed in range(4)]) for name in task.rules()
+    }
+    # Several rules lie within 1% of each other, which two trial episodes can't tell apart.
+    assert scores[teacher] < 1.01 * np.nanmin(list(scores.values()))
     assert simulator.trial(policy) < 0.95 * simulator.trial(task.rule("fifo"))
 
 
