@@ -52,9 +52,7 @@ class Outcome:
     breakdowns: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
     operations: int = 0
     engine_seconds: float = 0.0
-    wip_path: tuple[
-        float, ...
-    ] = ()  # mean WIP in each of `drift.PARTS`, if the run is to be tested for drift
+    wip_path: tuple[float, ...] = ()  # mean WIP in each of `drift.PARTS`, if it is to be tested for drift
     actions: int = 0  # that a policy took through the environment, if it may have taken masked ones
     masked_actions: int = 0
 

@@ -105,9 +105,8 @@ class _LotKPIs:
         finished, timed = tallies["finished"].sum(), tallies["timed"].sum()
         lots = lots_counted(state.settings, tallies["arrivals"].sum(), finished)
         wip_time = _integrals(state.product_wip[products], state.clock.now).sum()
-        cycle_time = _ratio(
-            wip_time + self._ages[products].sum(), lots
-        )  # Little's law: an unfinished lot counts
+        # Little's law: an unfinished lot counts.
+        cycle_time = _ratio(wip_time + self._ages[products].sum(), lots)
         mean = _ratio(tallies["total"].sum(), timed)
         variance = _ratio(tallies["squares"].sum() - timed * mean**2, timed - 1) if timed > 1 else math.nan
         rates, late_time = self._rates[products], self._late_time[products]
