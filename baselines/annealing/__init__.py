@@ -45,3 +45,4 @@ AGENTS = (
     _named("guided-sima", "annealing with a greedy start and recipe-aware moves", GuidedAnnealing()),
     _named("jobshop-sima", "annealing of a job shop's schedule, with batches that fill", JobShopAnnealing()),
 )
+"""The annealers that commands know by name, such as `sima-a` and `guided-sima`."""

@@ -154,7 +154,11 @@ def _cross(pool: Pool, child: int, mate: int, rng: Generator) -> None:
 
 
 class Encoded(Individual):
-    """A built-in individual as an object, for use beside a user's own individuals or selectors."""
+    """A built-in individual as an object, for use beside a user's own individuals or selectors.
+
+    Make one with `random`. The constructor is for that method: it copies a `row` of a `pool` of genotypes for
+    the `model`.
+    """
 
     species: ClassVar[Species]
 
@@ -184,18 +188,18 @@ class Encoded(Individual):
 
 
 class IndividualA(Encoded):
-    """One order of all jobs, cut into the tools' sequences by markers."""
+    """Encoding A: one order of all jobs, cut into the tools' sequences by markers."""
 
     species = Species.A
 
 
 class IndividualB(Encoded):
-    """One order of all jobs, and a tool for each."""
+    """Encoding B: one order of all jobs, and a tool for each."""
 
     species = Species.B
 
 
 class IndividualC(Encoded):
-    """A pattern of recipes, shared out evenly among the tools."""
+    """Encoding C: a pattern of recipes, shared out evenly among the tools."""
 
     species = Species.C

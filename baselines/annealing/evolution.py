@@ -32,10 +32,19 @@ _BUILT_IN: dict[type[Individual], int] = {
 
 @dataclass
 class Evolution(Agent):
-    """An evolutionary algorithm. With its defaults, it is plain simulated annealing on encoding A.
+    """The evolutionary framework of Uhlig and Rose (2011), as an agent for tool groups.
 
-    The places in the population take the `species` in turn. With probability `cloning` a child is a copy
-    of the fittest member, and with probability `crossover` it has a second parent, chosen by tournament.
+    With its defaults, it is plain simulated annealing on encoding A.
+
+    Args:
+        species: The classes of individual, which the places in the population take in turn.
+        population: The number of members.
+        cloning: The probability that a child is a copy of the fittest member.
+        crossover: The probability that a child has a second parent, which is chosen by tournament.
+        reproduction: `reproduction(costs, place, rng)` gives the parent of the child at `place`. By default
+            each member has one child.
+        survival: `survival(costs, place, temperature, rng)` gives who has `place` in the next generation. The
+            costs are the members' and then the children's. By default a child competes with its own parent.
     """
 
     species: Sequence[type[Individual]] = (IndividualA,)

@@ -43,7 +43,7 @@ class _Walk(Tables):
 
 
 class GuidedAnnealing(Agent):
-    """Simulated annealing that knows about recipes, load ports and due dates."""
+    """fabgym's own annealer for tool groups, whose moves know about recipes, load ports and due dates."""
 
     def applies_to(self, simulator: Simulator) -> bool:
         return isinstance(simulator, ClusterSimulator)

@@ -7,7 +7,7 @@ __all__ = ["AGENTS", "ValueIteration"]
 
 
 class ValueIteration(Agent):
-    """Solves the model itself, and so spends none of the budget."""
+    """An agent that finds the optimal policy of a small preemptive network. It spends no budget."""
 
     name = "value-iteration"
     description = "the optimal policy of a small preemptive network, by relative value iteration"
@@ -25,3 +25,4 @@ class ValueIteration(Agent):
 
 
 AGENTS = (ValueIteration(),)
+"""The agent that commands know as `value-iteration`."""

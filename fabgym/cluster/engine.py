@@ -12,9 +12,13 @@ ROUNDING = 1e-12  # dates that differ by less than this share are the same
 
 @kernel
 def evaluate(evaluator: Evaluator, plan: Table) -> float:
-    """The cost of a plan: its objective if it is feasible, and otherwise more than any feasible one's.
+    """Give the cost of a plan: its objective if it is feasible, and otherwise more than any feasible one's.
 
-    It uses up one of the evaluator's evaluations. Compiled code can call it, and so can Python.
+    Compiled code can call it, and so can Python.
+
+    Args:
+        evaluator: From `ClusterSimulator.evaluator`. The call uses up one of its evaluations.
+        plan: An array of dtype `PLAN`, with one row for each job.
     """
     meter = evaluator.meter
     if meter.evaluations_left <= 0:

@@ -43,10 +43,11 @@ class ClusterToolsEnv(CompiledEnv[Builder]):
     ## Episode end
     Terminated when every job is scheduled. `schedule()` then gives the result.
 
-    ## Arguments
-    - `model`: a built-in name, a TOML file or a `ToolGroup`.
-    - `objective`: `makespan`, `max-lateness` or `weighted-tardiness`.
-    - `strict`: raise on a masked action.
+    Args:
+        model: A built-in name, a TOML file or a `ToolGroup`.
+        objective: "makespan", "max-lateness" or "weighted-tardiness".
+        strict: Whether a masked action raises an error.
+        render_mode: "ansi" for text, or "rgb_array" for a Gantt chart.
     """
 
     _start = staticmethod(builder.start)

@@ -45,7 +45,12 @@ class _Draws(random.Random):
 
 
 def instance(shape: str, seed: int = 0) -> ToolGroup:
-    """A tool group of a built-in shape. Seed 0 gives the built-in model of that name."""
+    """Generate a tool group of a built-in shape.
+
+    Args:
+        shape: "ts1", "ts2", "ts3" or "mixed-group".
+        seed: Which instance to make. Seed 0 gives the built-in model of that name.
+    """
     name = f"{shape} (seed {seed})" if seed else shape
     return generate(seed, **look_up("shape", shape, SHAPES)).replace(name=name)
 
@@ -67,10 +72,20 @@ def generate(
     due_dates: bool = True,
     release_spread: float = 0.0,
 ) -> ToolGroup:
-    """A random tool group, whose jobs are spread evenly over the recipes.
+    """Generate a random tool group, whose jobs are spread evenly over the recipes.
 
-    `dedicated` tools run only some recipes, and `slow` ones, which are others, take longer.
-    Releases fall within the first `release_spread` of the estimated makespan.
+    Args:
+        seed: The same seed and arguments always give the same model.
+        jobs: The number of jobs.
+        recipes: The number of recipes.
+        cluster_tools: The number of cluster tools.
+        batch_tools: The number of batch tools.
+        simple_tools: The number of simple tools.
+        load_ports: The number of load ports of each cluster tool.
+        dedicated: How many of the tools run only some of the recipes.
+        slow: How many of the other tools take a quarter longer.
+        due_dates: Whether the jobs have due dates and weights.
+        release_spread: The releases fall within this share of the estimated makespan.
     """
     tool_count = cluster_tools + batch_tools + simple_tools
     for name, value, least, most in (

@@ -21,7 +21,16 @@ Factor = Annotated[Number, Field(ge=1, le=1e3)]
 
 
 class Job(Schema):
-    """A lot. Missing its due date costs; missing its deadline makes a schedule infeasible."""
+    """A lot that needs one visit to one of the tools.
+
+    Args:
+        name: A name that no other job has.
+        recipe: The name of its recipe.
+        weight: Its weight in weighted tardiness.
+        release: The earliest time at which it may start.
+        due: Its due date. A job without one is never late.
+        deadline: A schedule that completes the job after this time is infeasible.
+    """
 
     name: Name
     recipe: Name
@@ -55,7 +64,14 @@ class _ToolWithSetups(_Tool):
 
 
 class SimpleTool(_ToolWithSetups):
-    """Runs one job at a time."""
+    """A tool that runs one job at a time.
+
+    Args:
+        process_time: The time of each recipe. The tool can't run a recipe that is left out.
+        setup_time: The time between two jobs, by the recipe before and then by the recipe after. It is 0 if
+            left out.
+        type: Always "simple". It tells the kinds of tool apart in a file.
+    """
 
     type: Literal["simple"] = "simple"
 
@@ -65,7 +81,15 @@ class SimpleTool(_ToolWithSetups):
 
 
 class BatchTool(_ToolWithSetups):
-    """Runs jobs of one recipe together, where they follow each other in its sequence."""
+    """A tool that runs jobs of one recipe together, where they follow each other in its sequence.
+
+    Args:
+        process_time: The time of a batch of each recipe. The tool can't run a recipe that is left out.
+        setup_time: The time between two batches, by the recipe before and then by the recipe after. It is 0
+            if left out.
+        type: Always "batch". It tells the kinds of tool apart in a file.
+        batch_size: The most jobs in a batch.
+    """
 
     type: Literal["batch"] = "batch"
     batch_size: Annotated[Count, Field(le=MOST_JOBS)]
@@ -76,9 +100,14 @@ class BatchTool(_ToolWithSetups):
 
 
 class Mix(Schema):
-    """The slow-down of each recipe while exactly these lots are in a cluster tool."""
+    """The slow-down of each recipe while exactly these lots are in a cluster tool.
 
-    recipes: Annotated[tuple[Name, ...], Field(min_length=2)]  # one entry a lot
+    Args:
+        recipes: The recipe of each lot in the tool, so a recipe may be listed several times.
+        slow_down: How many times longer each of those recipes takes than it would alone.
+    """
+
+    recipes: Annotated[tuple[Name, ...], Field(min_length=2)]
     slow_down: dict[Name, Factor]
 
     @model_validator(mode="after")
@@ -89,13 +118,22 @@ class Mix(Schema):
 
 
 class ClusterTool(_Tool):
-    """Runs a lot on each load port. The lots compete for its chambers, and slow each other down."""
+    """A tool that runs a lot on each load port. The lots compete for chambers, and slow each other down.
+
+    Args:
+        process_time: The time of each recipe when its lot is alone in the tool. The tool can't run a recipe
+            that is left out.
+        type: Always "cluster". It tells the kinds of tool apart in a file.
+        load_ports: The most lots that it holds at once.
+        slow_down: `slow_down[r][o]` is how many times longer recipe r takes while one lot of recipe o shares
+            the tool. It is 1 if left out. With several other lots, the excesses over 1 add up.
+        mixes: Slow-downs for particular mixes of lots, which replace that sum.
+    """
 
     type: Literal["cluster"] = "cluster"
     load_ports: Annotated[Count, Field(le=MOST_LOAD_PORTS)]
-    # [r][o]: how many times longer r takes while one lot of o shares the tool; 1 if left out.
     slow_down: dict[Name, dict[Name, Factor]] = Field(default_factory=dict)
-    mixes: tuple[Mix, ...] = ()  # these override the sum over pairs
+    mixes: tuple[Mix, ...] = ()
 
     @property
     def capacity(self) -> int:
@@ -117,13 +155,20 @@ Tool = Annotated[SimpleTool | BatchTool | ClusterTool, Field(discriminator="type
 
 
 class ToolGroup(Model):
-    """Jobs that each need one visit to one of a group of parallel tools."""
+    """The model of this family: jobs that each need one visit to one of a group of parallel tools.
+
+    Args:
+        time_unit: The unit of all times.
+        jobs: The jobs to schedule.
+        tools: The tools, by name.
+        queue_limit: A schedule is infeasible if more released jobs than this ever wait for one tool.
+    """
 
     kind: Literal["cluster"] = "cluster"
     time_unit: Name = "minute"
     jobs: Annotated[tuple[Job, ...], Field(min_length=1, max_length=MOST_JOBS)]
     tools: Annotated[dict[Name, Tool], Field(min_length=1, max_length=MOST_TOOLS)]
-    queue_limit: Annotated[Integer, Field(ge=0)] | None = None  # released jobs that may wait at one tool
+    queue_limit: Annotated[Integer, Field(ge=0)] | None = None
 
     @property
     def recipes(self) -> tuple[str, ...]:

@@ -22,7 +22,12 @@ _TRUTH = dict.fromkeys(("1", "yes", "true", "x"), True) | dict.fromkeys(("", "0"
 
 
 class Schedule(PlainPolicy):
-    """Each tool's jobs in order. A batch ends after a job in `batch_ends`, even if the next one would fit."""
+    """A schedule of a tool group, as a policy that is plain data. `Timetable` works out its dates.
+
+    Args:
+        sequences: By tool, the names of its jobs in order.
+        batch_ends: The jobs after which a batch ends, even if the next job would fit.
+    """
 
     kind: Literal["schedule"] = "schedule"
     sequences: dict[Name, tuple[Name, ...]]
@@ -67,6 +72,7 @@ class Schedule(PlainPolicy):
 
     @classmethod
     def from_plan(cls, model: ToolGroup, plan: Table) -> Self:
+        """Make the schedule of `model` that a `plan` of dtype `PLAN` stands for."""
         sequences: list[list[str]] = [[] for _ in model.tools]
         for job, tool, _ in plan.tolist():
             sequences[tool].append(model.jobs[job].name)

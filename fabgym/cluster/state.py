@@ -12,8 +12,12 @@ from fabgym.core.streams import derive_seed
 from fabgym.core.tables import Record, Table, record, single, table
 from fabgym.core.task import Objective, find_objective
 
-# A plan is a schedule by index: one row a job. Each tool takes its jobs in the order of the rows.
 PLAN = record(job=int, tool=int, ends_batch=bool)
+"""The dtype of a plan, which is a schedule as an array with one row for each job.
+
+Its fields are the numbers of the `job` and the `tool`, and whether the job `ends_batch`. Each tool takes its
+jobs in the order of the rows.
+"""
 
 
 class Goal(IntEnum):
@@ -57,7 +61,12 @@ _GROUP = record(
 class Evaluator(Episode):
     """A tool group in compiled form, with the dates and the result of the last schedule that it ran.
 
-    Jobs and tools are numbered in the model's order, and recipes in that of `ToolGroup.recipes`.
+    An agent gets one from `ClusterSimulator.evaluator`, and passes it to `evaluate`. Jobs and tools are
+    numbered in the model's order, and recipes in that of `ToolGroup.recipes`.
+
+    Args:
+        model: The tool group and its jobs.
+        objective: "makespan", "max-lateness" or "weighted-tardiness".
     """
 
     group: Record = single(_GROUP)

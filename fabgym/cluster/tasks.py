@@ -101,6 +101,10 @@ class ClusterSimulator(Simulator):
 
     A cost is the objective of a feasible schedule. An infeasible one costs more than every feasible one,
     and the more the further it is from feasible.
+
+    Args:
+        task: The task whose budget it counts. An agent is given its simulator, and doesn't make one.
+        seed: The seed of this run's search.
     """
 
     model: ToolGroup

@@ -15,7 +15,18 @@ from fabgym.core.files.sheets import write_sheet
 
 
 class Timetable:
-    """A simulated schedule. `visits` are by job name, and `violations` is empty if it is feasible."""
+    """A schedule of a tool group with its simulated dates.
+
+    Args:
+        model: The tool group and its jobs.
+        schedule: The schedule to simulate.
+        objective: "makespan", "max-lateness" or "weighted-tardiness".
+
+    Attributes:
+        value: The schedule's value under the objective.
+        visits: By job name, its `tool`, `position`, `load_port`, `start` and `completion`.
+        violations: A sentence for each constraint that is broken. A feasible schedule has none.
+    """
 
     def __init__(self, model: ToolGroup, schedule: Schedule, objective: str = "makespan") -> None:
         state = Evaluator(model, objective)

@@ -19,7 +19,7 @@ def printable(text: str) -> str:
 
 
 class FabgymError(Exception):
-    """Base of the errors whose message is meant for the user."""
+    """The base class of fabgym's errors. Their messages are written for the user."""
 
     def __str__(self) -> str:
         return printable(super().__str__())
@@ -51,7 +51,13 @@ def nearest(name: object, valid: Iterable[str]) -> str | None:
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> str:
-    """Say that `name` is no known `what`, with the nearest valid name or else a list of them."""
+    """Write the message for a name that is not known. It suggests the nearest valid name, or lists them.
+
+    Args:
+        what: The kind of thing that was named, such as "tool group".
+        name: The name that was given.
+        valid: The names that would have been accepted.
+    """
     names = list(valid)
     message = f"unknown {what} {name!r}"
     if (meant := nearest(name, names)) is not None:
@@ -63,7 +69,13 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> str:
 
 
 def look_up(what: str, name: str, known: Mapping[str, T]) -> T:
-    """`known[name]`, or an `InputError` that suggests a valid name."""
+    """Give `known[name]`, or raise an `InputError` that suggests a valid name.
+
+    Args:
+        what: The kind of thing that is looked up, such as "tool group", for the message.
+        name: The key to find.
+        known: The things to choose from, by name.
+    """
     if not isinstance(name, str) or name not in known:
         raise InputError(unknown(what, name, known))
     return known[name]

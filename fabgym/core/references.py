@@ -6,13 +6,18 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Reference:
-    """A bound or an optimum, with the method that proves it, or else a score that has been reached.
+    """A reference line: a proven bound or optimum of a task, or a score that has been reached.
 
-    Such a score is no theorem, and may be beaten. It is "published", and `method` names the source, or
-    "best-known", and `method` says how it was found.
+    A score that has been reached is no theorem, and a policy may beat it.
 
-    `policies` is None when it holds for every policy. Otherwise it lists those of the policies asked
-    about that it holds for, which may be none, and `covers` describes the class in words.
+    Attributes:
+        name: What tables and plots call the line.
+        kind: "lower", "upper" or "optimum" for a theorem, and "published" or "best-known" for a score.
+        value: The line's value, in the objective's unit.
+        method: How it was proven, where it was published, or how it was found.
+        covers: The class of policies that it holds for, in words.
+        policies: None if it holds for every policy. Otherwise, those of the policies asked about that it
+            holds for, which may be none.
     """
 
     name: str
@@ -24,21 +29,33 @@ class Reference:
 
     @property
     def is_theorem(self) -> bool:
+        """Whether it is a bound or an optimum, and not just a score that has been reached."""
         return self.kind not in ("published", "best-known")
 
     def holds_for(self, policy: str | None) -> bool:
+        """Whether it holds for the `policy` of that name, or for every policy if that is None."""
         return self.policies is None or policy in self.policies
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """A task's reference lines, with a note for each one that is not drawn, saying why."""
+    """A task's reference lines, as `Task.bounds` gives them.
+
+    Attributes:
+        references: The lines that are drawn.
+        notes: For each line that is not drawn, a sentence that says why.
+    """
 
     references: tuple[Reference, ...] = ()
     notes: tuple[str, ...] = ()
 
     def tightest(self, direction: str, policy: str | None = None) -> dict[str, float | None]:
-        """`lower`, `upper` and `optimum` for one policy, or for every policy when it is None."""
+        """Give the best `lower` and `upper` bound and the `optimum`. One that is not known is None.
+
+        Args:
+            direction: The objective's, "minimize" or "maximize".
+            policy: The name of the policy that the lines must hold for. By default they hold for all.
+        """
         values: dict[str, list[float]] = {"lower": [], "upper": [], "optimum": []}
         for reference in self.references:
             if reference.is_theorem and reference.holds_for(policy):

@@ -32,18 +32,26 @@ def _refuse_booleans(value: object) -> object:
 
 
 Number = Annotated[float, Field(strict=True)]
+"""A field that holds a number. Text and booleans are refused."""
 NonNegative = Annotated[Number, Field(ge=0)]
+"""A field that holds a number of 0 or more."""
 Positive = Annotated[Number, Field(gt=0)]
+"""A field that holds a number above 0."""
 Probability = Annotated[Number, Field(ge=0, le=1)]
+"""A field that holds a number from 0 to 1."""
 Integer = Annotated[int, Field(ge=-(2**53), le=2**53), BeforeValidator(_refuse_booleans)]
+"""A field that holds a whole number, small enough for a float to hold it exactly."""
 Count = Annotated[int, Field(ge=1, le=2**53), BeforeValidator(_refuse_booleans)]
+"""A field that holds a whole number of 1 or more."""
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+"""A field that holds a text of 1 to 200 characters."""
 
 
 class Schema(pydantic.BaseModel):
-    """Frozen data. Anything invalid raises one `InputError` that names the place and the cause.
+    """The base class of validated data that can't be changed. A subclass takes its fields by keyword.
 
-    A validator raises `ValueError`; one that looks across fields starts its message with the place.
+    Anything invalid raises one `InputError` that names the place and the cause. A subclass's validator raises
+    `ValueError`, and one that looks across fields starts its message with the place.
     """
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -58,19 +66,26 @@ class Schema(pydantic.BaseModel):
 
     @classmethod
     def parse(cls, data: object, source: Path | str) -> Self:
-        """Validate what was read from `source`."""
+        """Make an instance from `data` that was read from a file. An error's message begins with `source`."""
         try:
             return cls.model_validate(data)
         except pydantic.ValidationError as error:
             raise InputError(f"{source}: {_explain(error, cls, data)}") from None
 
     def replace(self, **changes: Any) -> Self:
-        """A validated copy with some fields changed."""
+        """Make a validated copy in which the fields named in `changes` have new values."""
         return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
 
 
 class Model(Schema):
-    """A system to schedule. Each family narrows `kind` to its own."""
+    """A system to schedule, as plain data. Every family's model is a subclass.
+
+    Args:
+        kind: The family, such as "fab". Each subclass fixes it.
+        version: The version of the file format.
+        name: What reports and plots call the model.
+        description: Any text. It is not a part of the checksum.
+    """
 
     kind: str
     version: Literal[1] = 1
@@ -84,7 +99,12 @@ class Model(Schema):
 
 
 class PlainPolicy(Schema):
-    """A policy that is data, and can be stored. Each subclass narrows `kind` to its own."""
+    """The base class of policies that are plain data, and so can be stored and verified without code.
+
+    Args:
+        kind: The name that tells a stored policy's class. Each subclass fixes it.
+        version: The version of the stored format.
+    """
 
     kind: str
     version: Literal[1] = Field(default=1, repr=False)

@@ -10,14 +10,16 @@ from fabgym.jobshop.state import Evaluator, Goal
 
 @kernel
 def evaluate(evaluator: Evaluator, fill: bool) -> float:
-    """The objective of `evaluator.plan`. It uses up one evaluation. Compiled code and Python can call it.
+    """Give the objective of `evaluator.plan`. Compiled code can call it, and so can Python.
 
     A plan has a row of dtype `PLAN` for each operation, with each job's in the order of its route. Rows that
     follow each other with the same machine, family and `start` are a batch, as far as the machine has room.
     That is all that `start` says: the batches are dated in the plan's order, each as early as it can be.
 
-    With `fill`, an operation leaves its place for the latest batch of its family that has room, if that
-    delays neither of them. This is the idea of the batch-oblivious approach of Knopp et al. (2017).
+    Args:
+        evaluator: From `JobShopSimulator.evaluator`. The call uses up one of its evaluations.
+        fill: Whether an operation leaves its place for the latest batch of its family that has room, if that
+            delays neither of them. This is the idea of the batch-oblivious approach of Knopp et al. (2017).
     """
     meter = evaluator.meter
     if meter.evaluations_left <= 0:

@@ -42,10 +42,12 @@ class JobShopEnv(CompiledEnv[Builder]):
     ## Episode end
     Terminated when every operation has started. `schedule()` then gives the result.
 
-    ## Arguments
-    - `model`: a built-in name, a `.cjs.input` or TOML file, or a `JobShop`.
-    - `objective`: `weighted-completion`, `weighted-tardiness` or `makespan`; by default the model's own.
-    - `strict`: raise on a masked action.
+    Args:
+        model: A built-in name, a `.cjs.input` or TOML file, or a `JobShop`.
+        objective: "weighted-completion", "weighted-tardiness" or "makespan". By default it is the model's
+            own.
+        strict: Whether a masked action raises an error.
+        render_mode: "ansi" for text, or "rgb_array" for a Gantt chart.
     """
 
     _start = staticmethod(builder.start)

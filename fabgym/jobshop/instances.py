@@ -30,7 +30,12 @@ class _Draws(random.Random):
 
 
 def generate(seed: int, jobs: int = 40) -> JobShop:
-    """A work area of wet benches, furnaces and gauges. Seed 0 gives the built-in model `work-area`."""
+    """Generate a work area of wet benches, furnaces and gauges.
+
+    Args:
+        seed: Which instance to make. Seed 0 with 40 jobs gives the built-in model `work-area`.
+        jobs: The number of jobs.
+    """
     if not isinstance(jobs, int) or not 1 <= jobs <= MOST_JOBS:
         raise InputError(f"jobs: should be a whole number from 1 to {MOST_JOBS:,}, not {jobs!r}")
     draws, machines, families = _Draws(seed), dict[str, Machine](), dict[str, OperationFamily]()

@@ -25,7 +25,15 @@ SetupTime = Annotated[Number, Field(ge=0, le=LONGEST_TIME)]
 
 
 class Job(Schema):
-    """A lot. Its `route` has the family of each of its operations, in order."""
+    """A lot that needs several operations, one after the other.
+
+    Args:
+        name: A name that no other job has.
+        route: The family of each of its operations, in order.
+        weight: Its weight in the weighted objectives.
+        release: The earliest time at which its first operation may start.
+        due: Its due date. A job without one is never late.
+    """
 
     name: Name
     route: Annotated[tuple[Name, ...], Field(min_length=1)]
@@ -35,7 +43,11 @@ class Job(Schema):
 
 
 class Machine(Schema):
-    """It runs one batch at a time: up to `batch_size` operations of one family, which start together."""
+    """A machine, which runs one batch at a time. A batch is operations of one family that start together.
+
+    Args:
+        batch_size: The most operations in a batch.
+    """
 
     batch_size: Annotated[Count, Field(le=MOST_JOBS)] = 1
 
@@ -43,8 +55,10 @@ class Machine(Schema):
 class OperationFamily(Schema):
     """Operations that are alike, and may share a batch.
 
-    `process_time` is by machine, and a machine that is left out can't run the family. `setup_time` is by
-    the family of the machine's next batch, and is 0 if left out.
+    Args:
+        process_time: The time of a batch on each machine. A machine that is left out can't run the family.
+        setup_time: The time that must pass after a batch of this family, by the family of the machine's next
+            batch. It is 0 if left out.
     """
 
     process_time: Annotated[dict[Name, ProcessTime], Field(min_length=1)]
@@ -52,7 +66,15 @@ class OperationFamily(Schema):
 
 
 class JobShop(Model):
-    """Jobs that each need several operations. Jobs and machines are numbered from 0, in the order given."""
+    """A complex job shop. Jobs and machines are numbered from 0, in the order given.
+
+    Args:
+        time_unit: The unit of all times.
+        objective: What is minimised, unless a task names another objective.
+        jobs: The jobs to schedule.
+        machines: The machines, by name.
+        families: The families of operations, by name.
+    """
 
     kind: Literal["jobshop"] = "jobshop"
     time_unit: Name = "minute"

@@ -30,9 +30,12 @@ _Batch = tuple[_Index, Annotated[tuple[_Index, ...], Field(min_length=1, max_len
 
 
 class Schedule(PlainPolicy):
-    """Each batch is a machine and its jobs, by their numbers from 0, and runs those jobs' next operations.
+    """A schedule of a job shop, as a policy that is plain data. `Timetable` works out its dates.
 
-    The batches are dated in the order given, each as early as its machine and its jobs allow.
+    Args:
+        batches: Pairs of a machine and its jobs, by their numbers from 0. A batch runs the next operation of
+            each of those jobs. The batches are dated in the order given, each as early as its machine and its
+            jobs allow.
     """
 
     kind: Literal["job-shop-schedule"] = "job-shop-schedule"

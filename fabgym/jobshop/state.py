@@ -51,10 +51,14 @@ def goal_of(model: JobShop, objective: str) -> Goal:
 
 
 class Evaluator(Tables):
-    """A model's tables, and the dates of the last plan that was evaluated.
+    """A job shop in compiled form, with the dates of the last plan that was evaluated.
 
-    `evaluate` reads `plan`. Afterwards each of `operations` has its `machine` and `start`, and each of `jobs`
-    has its completion as `ready`.
+    An agent gets one from `JobShopSimulator.evaluator`, writes its `plan` and calls `evaluate`. Afterwards
+    each of `operations` has its `machine` and `start`, and each of `jobs` has its completion as `ready`.
+
+    Args:
+        model: The job shop.
+        objective: "weighted-completion", "weighted-tardiness" or "makespan".
     """
 
     constant = ("process_time", "setup_time", "eligible", "first_eligible")

@@ -96,7 +96,12 @@ class JobShopTask(Task):
 
 
 class JobShopSimulator(Simulator):
-    """Evaluates schedules against the budget, and remembers the best."""
+    """Evaluates schedules against the budget, and remembers the best.
+
+    Args:
+        task: The task whose budget it counts. An agent is given its simulator, and doesn't make one.
+        seed: The seed of this run's search.
+    """
 
     model: JobShop
 

@@ -13,9 +13,16 @@ from fabgym.jobshop.visits import visits_of
 
 
 class Timetable:
-    """A simulated schedule: its `value` under the objective, and its `visits`, job by job.
+    """A schedule of a job shop with its simulated dates.
 
-    The objective is the model's own unless another is named.
+    Args:
+        model: The job shop.
+        schedule: The schedule to simulate.
+        objective: The name of the objective. By default it is the model's own.
+
+    Attributes:
+        value: The schedule's value under the objective.
+        visits: Each operation's `job`, `operation`, `machine`, `start` and `completion`, job by job.
     """
 
     def __init__(self, model: JobShop, schedule: Schedule, objective: str | None = None) -> None:

@@ -26,9 +26,17 @@ def objective_named(name: str | None) -> Objective:
 
 @dataclass(frozen=True)
 class Solution:
+    """The exact optimum of an MDP, as `solve` gives it.
+
+    Attributes:
+        policy: An optimal policy.
+        values: The least cost from each state.
+        optimal: By state and control, whether the control is among the best in that state.
+    """
+
     policy: ControlTable
-    values: Floats  # the least cost from each state
-    optimal: NDArray[np.bool_]  # by state and control: whether it attains the optimality equations
+    values: Floats
+    optimal: NDArray[np.bool_]
 
     @property
     def value(self) -> float:
@@ -37,7 +45,13 @@ class Solution:
 
 
 def solve(model: MDP, objective: str = DISCOUNTED.name) -> Solution:
-    """The optimum, by policy iteration. For `average_cost` it is the multichain form, so any model does."""
+    """Find the exact optimum of an MDP by policy iteration.
+
+    Args:
+        model: The problem.
+        objective: "discounted_cost" or "average_cost". Average cost is solved in the multichain form, which
+            assumes nothing of the chains.
+    """
     criterion, states, controls = objective_named(objective), np.arange(model.states), myopic(model).controls
     for _ in range(model.states + _MOST_ITERATIONS):
         chain, costs = model.transitions[states, controls], model.costs[states, controls]

@@ -39,11 +39,13 @@ class MDPEnv(CompiledEnv[engine.Chain]):
     For `discounted_cost`, each step terminates the episode with probability 1 − discount. An episode is
     truncated after `horizon` steps.
 
-    ## Arguments
-    - `model`: an `MDP`, a built-in name, or the path of an `.npz` or `.toml` file.
-    - `objective`: `discounted_cost` or `average_cost`.
-    - `horizon`: by default none for `discounted_cost`, and 1,000 for `average_cost`.
-    - `strict`: raise on a masked action.
+    Args:
+        model: An `MDP`, a built-in name, or the path of an `.npz` or `.toml` file.
+        objective: "discounted_cost" or "average_cost".
+        horizon: The most steps of an episode. By default there is no limit for discounted cost, and one of
+            1,000 for average cost.
+        strict: Whether a masked action raises an error.
+        render_mode: "ansi" for text, or "rgb_array" for a picture.
     """
 
     _start = staticmethod(engine.start)
@@ -87,7 +89,16 @@ class MDPEnv(CompiledEnv[engine.Chain]):
 
 
 class RandomMDPEnv(MDPEnv):
-    """`MDPEnv` on `random_mdp(states, controls, discount, noise, instance)`. A reset keeps the instance."""
+    """An `MDPEnv` on a problem that `random_mdp` generates. A reset keeps the problem.
+
+    Args:
+        states: The number of states.
+        controls: The number of controls.
+        discount: The discount factor.
+        noise: The standard deviation of a normal term that is added to each cost.
+        instance: Which of the random problems it is.
+        **options: The other arguments of `MDPEnv`.
+    """
 
     def __init__(
         self,

@@ -19,7 +19,17 @@ _COLUMNS = ("cost", "trade_in", "operating_expense", "survival_probability")
 def random_mdp(
     states: int = 4, controls: int = 10, discount: float = 0.9, noise: float = 0.0, instance: int = INSTANCE
 ) -> MDP:
-    """fabgym's own problem of the paper's shape: uniform costs, and uniform rows scaled to sum to 1."""
+    """Generate a problem of the shape of Chang et al. (2005), with fabgym's own numbers.
+
+    Costs are uniform on (0, 1), and each row of probabilities is uniform weights, scaled to sum to 1.
+
+    Args:
+        states: The number of states.
+        controls: The number of controls.
+        discount: The discount factor.
+        noise: The standard deviation of a normal term that is added to each cost.
+        instance: Which of the random problems to make. The defaults give the task `random-mdp`.
+    """
     for name, value, least in (("states", states, 1), ("controls", controls, 1), ("instance", instance, 0)):
         if not isinstance(value, int | np.integer) or value < least:
             raise InputError(f"{name}: should be a whole number of {least} or more, not {value!r}")
@@ -40,7 +50,14 @@ def random_mdp(
 
 
 def replacement(discount: float = 0.9) -> MDP:
-    """Howard's (1960) car. State `s` is an age of `s + 1` quarters; control 0 keeps, `k + 1` buys age `k`."""
+    """Make Howard's (1960) automobile replacement problem.
+
+    State s is a car that is s + 1 quarters old. Control 0 keeps it, and control k + 1 trades it for one that
+    is k quarters old.
+
+    Args:
+        discount: The discount factor of a quarter.
+    """
     by_age = [[row.number(column) for column in _COLUMNS] for row in read_sheet(_HOWARD, _COLUMNS).rows]
     price, trade_in, expense, survival = np.transpose(by_age)
     oldest = len(by_age) - 1

@@ -81,10 +81,15 @@ Array = Annotated[NDArray[np.float64], PlainValidator(_numbers), PlainSerializer
 
 
 class MDP(Model):
-    """Control `a` in state `s` costs `costs[s, a]` and leads to `t` with probability `transitions[s, a, t]`.
+    """A finite Markov decision problem. States and controls count from 0.
 
-    `admissible[s, a]` says which controls a state has; without it, all. `noise`, one number or one for
-    each state and control, is the standard deviation of a normal term that is added to each cost.
+    Args:
+        transitions: `transitions[s, a, t]` is the probability that control a in state s leads to state t.
+        costs: `costs[s, a]` is the mean cost of control a in state s.
+        discount: The factor by which each step discounts the later costs, from 0 to 0.999999.
+        admissible: `admissible[s, a]` says whether state s has control a. By default each state has all.
+        noise: The standard deviation of a normal term that is added to each cost. It is one number, or one
+            for each state and control.
     """
 
     kind: Literal["mdp"] = "mdp"
@@ -96,10 +101,12 @@ class MDP(Model):
 
     @property
     def states(self) -> int:
+        """The number of states."""
         return len(self.transitions)
 
     @property
     def controls(self) -> int:
+        """The number of controls."""
         return int(self.transitions.shape[1])
 
     @property

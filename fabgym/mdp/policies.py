@@ -12,7 +12,11 @@ from fabgym.mdp.model import MDP
 
 
 class ControlTable(PlainPolicy):
-    """One control for each state."""
+    """A stationary policy of an MDP, as plain data.
+
+    Args:
+        controls: The control to take in each state.
+    """
 
     kind: Literal["control-table"] = "control-table"
     controls: tuple[Annotated[Integer, Field(ge=0)], ...]

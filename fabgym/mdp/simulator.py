@@ -20,7 +20,19 @@ _SLICE = 10_000_000  # steps between returns to Python, and so the longest horiz
 
 
 class MDPSimulator(Simulator):
-    """Its `model` is only a name: with the costs and probabilities there would be nothing left to learn."""
+    """What an agent sees of an MDP: its shape, and compiled rollouts that are charged to the budget.
+
+    Its `model` is only a name, since with the costs and probabilities there would be nothing left to learn.
+
+    Args:
+        task: The task whose budget it counts. An agent is given its simulator, and doesn't make one.
+        seed: The seed of this run's search.
+        make_env: Makes the task's environment.
+
+    Attributes:
+        admissible: By state and control, whether the state has that control.
+        discount: The discount factor, which is 1 for average cost.
+    """
 
     def __init__(self, task: Task, seed: int, make_env: Callable[..., CompiledEnv[Any]]) -> None:
         super().__init__(task, seed, make_env)

@@ -23,9 +23,12 @@ _MORRISON = "Morrison and Kumar's Theorem 4.1"
 
 
 def network_bounds(model: NetworkModel, policies: Mapping[str, NetworkPolicy] | None = None) -> Bounds:
-    """The lines for all policies, for non-idling ones, and for each of the named policies.
+    """Bound a network's mean WIP: for all policies, for non-idling ones, and for particular ones.
 
-    A policy that is alone, or the model's own, gets every LP. The others get only the tightest.
+    Args:
+        model: The network.
+        policies: Plain-data policies, by name, that are to get lines of their own. One that is alone, or is
+            the model's own, gets every LP. The others get only the tightest.
     """
     layout, policies = model.layout, policies or {}
     for name, policy in policies.items():

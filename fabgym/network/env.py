@@ -45,11 +45,13 @@ class NetworkEnv(CompiledEnv[Network]):
     It starts empty and is truncated at the horizon. It is terminated as unstable when WIP reaches
     `wip_limit`, and the last reward then charges for that WIP up to the horizon.
 
-    ## Arguments
-    - `model`: a built-in name, a TOML file or a `NetworkModel`.
-    - `horizon`: by default the longer of 2,000 events and ten relaxation times of the slowest station.
-    - `warmup`: the time before rewards begin.
-    - `strict`: a masked action raises.
+    Args:
+        model: A built-in name, a TOML file or a `NetworkModel`.
+        horizon: The time at which an episode ends. By default it is the longer of 2,000 events and ten
+            relaxation times of the slowest station.
+        warmup: The time before rewards begin.
+        strict: Whether a masked action raises an error.
+        render_mode: "ansi" for text, or "rgb_array" for a picture.
     """
 
     _start = staticmethod(engine.start)
@@ -110,7 +112,13 @@ class NetworkEnv(CompiledEnv[Network]):
 
 
 class CrissCrossEnv(NetworkEnv):
-    """The criss-cross network in one `regime`: IL, BL, IM, BM, IH or BH. The rest is as `NetworkEnv`."""
+    """A `NetworkEnv` on the criss-cross network.
+
+    Args:
+        regime: "IL", "BL", "IM", "BM", "IH" or "BH". The first letter says whether the stations' loads are
+            imbalanced or balanced, and the second whether traffic is light, medium or heavy.
+        **options: The other arguments of `NetworkEnv`.
+    """
 
     def __init__(self, regime: str = "IM", **options: Any) -> None:
         super().__init__(criss_cross(regime), **options)

@@ -19,7 +19,14 @@ Weight = Annotated[Number, Field(ge=-1e100, le=1e100)]
 
 
 class Buffer(Schema):
-    """Where lots wait for one step. They go on to `next`, or leave if there is none."""
+    """Where lots wait for one step, in order of arrival.
+
+    Args:
+        station: The name of the station that serves it. A station has one server.
+        service_rate: The rate of its exponential service times.
+        next: The buffer that its lots join afterwards. Without one they leave.
+        arrival_rate: The rate of Poisson arrivals from outside.
+    """
 
     station: Name
     service_rate: Positive
@@ -35,14 +42,25 @@ class Buffer(Schema):
 
 
 class Index(Schema):
-    """A buffer's index: `constant` plus the sum of coefficient times buffer length."""
+    """A buffer's index in a policy that comes with a model. A station serves the greatest index.
+
+    Args:
+        constant: The index when all buffers are empty.
+        coefficients: By buffer, what each lot in that buffer adds to the index.
+    """
 
     constant: Weight = 0.0
     coefficients: dict[Name, Weight] = Field(default_factory=dict)
 
 
 class NetworkModel(Model):
-    """Buffers by name, and any affine index policies that come with the model."""
+    """An open multiclass queueing network, with Poisson arrivals and exponential service times.
+
+    Args:
+        preemptive: Whether a station may leave a service and resume it later.
+        buffers: The buffers, by name. Routes may merge, but not loop.
+        policies: Index policies that become rules of the task. Each has a name, and an `Index` by buffer.
+    """
 
     kind: Literal["network"] = "network"
     preemptive: StrictBool = True

@@ -35,17 +35,25 @@ _SETTLED, _SETTLED_WITH_FEW_STATES = 1e-3, 1e-6  # relative changes from one tru
 
 @dataclass(frozen=True)
 class Optimum:
-    """The least mean WIP and a policy for it. Unless it has `settled`, the WIP is not to be trusted."""
+    """The optimum of a network, as `find_optimum` gives it.
+
+    Attributes:
+        wip: The least mean WIP.
+        policy: A policy that reaches it.
+        states: The number of states in the last truncation of the chain.
+        change: By what share the last enlargement of the truncation changed `wip`.
+        settled: Whether the iteration converged and that change was small. If not, don't trust `wip`.
+    """
 
     wip: float
     policy: TablePolicy
     states: int
-    change: float  # relative, at the last enlargement
+    change: float
     settled: bool
 
 
 def why_no_optimum(model: NetworkModel) -> str | None:
-    """What keeps value iteration from this model's rates, if anything does."""
+    """Say why `find_optimum` can't solve `model`, such as that it is too large, or give None if it can."""
     layout = model.layout
     if reason := beyond_the_proofs(model):
         return reason
@@ -59,7 +67,13 @@ def why_no_optimum(model: NetworkModel) -> str | None:
 
 
 def find_optimum(model: NetworkModel) -> Optimum:
-    """Enlarge the truncation until the answer settles. Preemption is allowed, whatever the model says."""
+    """Find the least mean WIP of a small network by relative value iteration.
+
+    The chain is truncated at a number of lots, which is raised until the answer settles.
+
+    Args:
+        model: The network. Preemption is allowed, whatever the model says.
+    """
     if reason := why_no_optimum(model):
         raise InputError(f"{model.name}: value iteration does not apply: {reason}")
     return _find_optimum(model.model_dump_json(include={"buffers"}))

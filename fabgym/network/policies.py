@@ -60,7 +60,13 @@ class FifoPolicy(NetworkPolicy):
 class IndexPolicy(NetworkPolicy):
     """Each station serves its non-empty buffer i of greatest `constants[i] + coefficients[i] @ queues`.
 
-    A tie goes to the later buffer. With `idle_below`, a station idles when every such index is less.
+    Buffers are numbered in the model's order, and a tie goes to the later one.
+
+    Args:
+        constants: A number for each buffer.
+        coefficients: A row for each buffer, with a weight for the length of each buffer.
+        idle_below: A station idles when all its non-empty buffers have an index below this. By default it
+            never idles.
     """
 
     kind: Literal["network-index"] = "network-index"
@@ -72,6 +78,7 @@ class IndexPolicy(NetworkPolicy):
     def from_arrays(
         cls, constants: ArrayLike, coefficients: ArrayLike, idle_below: float | None = None
     ) -> Self:
+        """Make the policy from numpy arrays."""
         return cls(
             constants=np.asarray(constants).tolist(),
             coefficients=np.asarray(coefficients).tolist(),
@@ -130,8 +137,14 @@ class IndexPolicy(NetworkPolicy):
 class TablePolicy(NetworkPolicy):
     """A decision for each state of up to `wip_limit` lots, and buffer priorities for the states beyond.
 
-    States are in order of WIP, then of the lots in all buffers but the last, and so on. The table is
-    run-length coded: `repeats[k]` states in a row serve the buffers whose bits are set in `served[k]`.
+    `find_optimum` makes these. States are in order of WIP, then of the lots in all buffers but the last, and
+    so on. The table is run-length coded.
+
+    Args:
+        wip_limit: The most lots in a state of the table.
+        served: For each run of states, a number whose bits say which buffers are served.
+        repeats: For each run, how many states it has.
+        priorities: A number for each buffer. Beyond the table, a station serves the greatest.
     """
 
     kind: Literal["network-table"] = "network-table"

@@ -21,7 +21,13 @@ _TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class Region:
-    """The states x >= 0 with `matrix @ x >= floor`, in which the buffers numbered in `served` are served."""
+    """A polyhedron of states in which a policy's control is constant: all x >= 0 with `matrix @ x >= floor`.
+
+    Attributes:
+        matrix: A row for each inequality, and a column for each buffer.
+        floor: The right-hand side of each inequality.
+        served: The numbers of the buffers that are served there, at most one of each station.
+    """
 
     matrix: NDArray[np.float64]
     floor: NDArray[np.float64]
@@ -29,10 +35,17 @@ class Region:
 
 
 def polyhedral_bound(model: NetworkModel, regions: Sequence[Region], side: Side) -> float | None:
-    """A bound on mean WIP under any policy that in each state uses the control of a region that holds it.
+    """Bound the mean WIP of any policy that in each state uses the control of a region that holds it.
 
-    The regions may overlap, and they must cover every state. None means that no bound was found. An
-    upper bound also proves such a policy stable.
+    This is Theorem 4.1 of Morrison and Kumar. An upper bound also proves such a policy stable.
+
+    Args:
+        model: The network.
+        regions: They may overlap, and they must cover every state.
+        side: "lower" or "upper".
+
+    Returns:
+        The bound, or None if none was found.
     """
     if side not in ("lower", "upper"):
         raise InputError(unknown("side", side, ("lower", "upper")))

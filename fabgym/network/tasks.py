@@ -159,7 +159,14 @@ class NetworkTask(Task):
 
 
 class NetworkSimulator(Simulator):
-    """Adds compiled runs of plain-data policies. A run is charged its expected number of events."""
+    """What an agent sees of a network. It also runs plain-data policies in compiled code.
+
+    Such a run is charged its expected number of events. `search` is the box of non-idling index policies.
+
+    Args:
+        task: The task whose budget it counts. An agent is given its simulator, and doesn't make one.
+        seed: The seed of this run's search.
+    """
 
     model: NetworkModel
     search: IndexSearch | None

@@ -40,9 +40,12 @@ class WaferProbeEnv(CompiledEnv[Prober]):
     ## Episode end
     Truncated after `horizon` wafers.
 
-    ## Arguments
-    `model`: a name, a path or a `ProbeModel`. `horizon`: wafers. `retest_price`: taken off the reward for
-    each die retested. `strict`: a masked action raises.
+    Args:
+        model: A built-in name, a TOML file or a `ProbeModel`.
+        horizon: The number of wafers in an episode.
+        retest_price: What is taken off the reward for each die that is retested.
+        strict: Whether a masked action raises an error.
+        render_mode: "ansi" for text, or "rgb_array" for a picture.
     """
 
     _start = staticmethod(engine.start)

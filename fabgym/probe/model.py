@@ -18,14 +18,24 @@ Rate = Annotated[Number, Field(ge=0, lt=1)]
 
 
 class Burst(Schema):
-    """Probe trouble on one wafer, during which a test also fails good dies at `overkill_rate`."""
+    """Probe trouble that lasts for one wafer, and makes tests fail good dies.
+
+    Args:
+        probability: The chance that a wafer has it.
+        overkill_rate: The chance that a test then fails a die, on top of its usual rate.
+    """
 
     probability: Probability
     overkill_rate: Rate
 
 
 class Excursion(Schema):
-    """A process fault on one lot, which multiplies every bin's defect rate."""
+    """A process fault that lasts for one lot, and changes every bin's defect rate.
+
+    Args:
+        probability: The chance that a lot has it.
+        defect_factor: What the defect rates are multiplied by.
+    """
 
     probability: Probability
     defect_factor: NonNegative
@@ -43,7 +53,13 @@ Bursts = Annotated[tuple[Burst, ...], AfterValidator(_exclusive)]
 
 
 class Bin(Schema):
-    """One test, and the bin of the dies that fail it."""
+    """One test, and the bin of the dies that fail it.
+
+    Args:
+        defect_rate: The chance that a die has the defect that this test finds.
+        overkill_rate: The chance that the test fails a die without that defect, on any wafer.
+        bursts: Kinds of trouble that strike this test alone. A wafer has at most one of them.
+    """
 
     defect_rate: Rate
     overkill_rate: Rate = 0.0
@@ -51,14 +67,23 @@ class Bin(Schema):
 
 
 class ProbeModel(Model):
-    """Each die takes the tests in the order of `bins`, and lands in the bin of the first that it fails."""
+    """A wafer probe test. Each die lands in the bin of the first test that it fails.
+
+    Args:
+        dies: The number of dies on a wafer.
+        lot_size: The number of wafers in a lot.
+        retest_limit: The most dies that may be retested on a wafer, on average.
+        bins: The tests by name, in the order in which they run.
+        bursts: Kinds of trouble that strike every test at once. A wafer has at most one of them.
+        excursions: Kinds of process fault. A lot has at most one of them.
+    """
 
     kind: Literal["probe"] = "probe"
     dies: Annotated[Count, Field(le=MOST_DIES)]
     lot_size: Count = 25
-    retest_limit: NonNegative  # on the mean number of dies retested a wafer
+    retest_limit: NonNegative
     bins: dict[Name, Bin]
-    bursts: Bursts = ()  # these strike every test at once
+    bursts: Bursts = ()
     excursions: Annotated[tuple[Excursion, ...], AfterValidator(_exclusive)] = ()
 
     @model_validator(mode="after")

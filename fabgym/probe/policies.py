@@ -14,7 +14,12 @@ Threshold = Annotated[Integer, Field(ge=0)]
 
 
 class Thresholds(PlainPolicy):
-    """Retest every failed die if fewer than `good_dies` passed, and a bin if it holds more than its entry."""
+    """The retest rule of Horng and Lin (2009), as a policy that is plain data.
+
+    Args:
+        good_dies: All of a wafer's failed dies are retested if fewer dies than this passed.
+        bins: A threshold for each bin. The bin is retested if it holds more dies than that.
+    """
 
     kind: Literal["retest-thresholds"] = "retest-thresholds"
     good_dies: Threshold

@@ -23,7 +23,7 @@ _MOST_TRIES = 20  # to find a move, of which a tiny shop may have none
 
 
 class JobShopAnnealing(Agent):
-    """Simulated annealing from the best rule's schedule. It moves operations, batches and whole jobs."""
+    """An annealer for job shops. From the best rule's schedule, it moves operations, batches and jobs."""
 
     def applies_to(self, simulator: Simulator) -> bool:
         return isinstance(simulator, JobShopSimulator)

@@ -11,12 +11,18 @@ _UPPER_QUANTILE = 0.975
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean and the half-width of its 95% interval, which is None after a single replication."""
+    """A mean with its 95% confidence interval. It prints as `12.3 ± 0.4`.
+
+    Attributes:
+        mean: The mean over the replications.
+        half_width: Half the width of the interval, or None if there was only one replication.
+    """
 
     mean: float
     half_width: float | None
 
     def covers(self, value: float) -> bool:
+        """Whether `value` lies in the interval."""
         return abs(self.mean - value) <= (self.half_width or 0.0)
 
     def __str__(self) -> str:

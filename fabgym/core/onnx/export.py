@@ -31,11 +31,13 @@ _TRANSFORMING = (
 def export_onnx(network: Any, path: str | os.PathLike[str], env: Any = None) -> OnnxPolicy:
     """Write a network to an ONNX file, with the options of its environment, and give it as a policy.
 
-    - `network`: a Stable-Baselines3 model; a torch module; or the path of an ONNX file from any framework.
-      A module takes a batch of observations, and if it has a second argument a batch of boolean masks. It
-      returns a score for each choice, or the weights, or a tuple that begins with those.
-    - `env`: the environment that it was trained in, single or vector. An SB3 model knows its own. The
-      scaling of an SB3 `VecNormalize` goes into the file.
+    Args:
+        network: A Stable-Baselines3 model, a torch module, or the path of an ONNX file from any framework. A
+            module takes a batch of observations, and a batch of boolean masks if it has a second argument. It
+            returns a score for each choice, or the weights, or a tuple that begins with those.
+        path: The file to write, whose name ends in `.onnx`.
+        env: The environment that the network was trained in, single or vector. An SB3 model knows its own.
+            The scaling of an SB3 `VecNormalize` goes into the file.
     """
     require_extra("onnx", "export_onnx")
     its_own = network.get_env() if hasattr(network, "get_env") else None

@@ -25,14 +25,17 @@ if TYPE_CHECKING:
 
 
 class OnnxPolicy(PlainPolicy, CompiledPolicy):
-    """The network that `fabgym.export_onnx` wrote, with the options of the environment that it is for.
+    """A network that `fabgym.export_onnx` wrote, as a policy. Read one from a file with `load`.
 
-    It takes the choice with the highest score. Where the actions are weights, they are the network's
-    outputs, clipped to [-1, 1]. `OnnxPolicy.load(path)` reads a file, and `save(path)` writes it again.
+    It takes the choice with the highest score. Where the actions are weights, they are the network's outputs,
+    clipped to [-1, 1]. The file also holds the options of the environment that the network is for.
+
+    Args:
+        onnx: The whole ONNX file, in base64.
     """
 
     kind: Literal["onnx"] = "onnx"
-    onnx: str = Field(repr=False)  # the whole file, in base64
+    onnx: str = Field(repr=False)
 
     @model_validator(mode="after")
     def _check_network(self) -> Self:
@@ -41,6 +44,7 @@ class OnnxPolicy(PlainPolicy, CompiledPolicy):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read the file at `path`, and check that it is within the limits before any of it runs."""
         return cls._from_bytes(read_bytes(Path(path), MOST_BYTES), Path(path))
 
     @classmethod
@@ -48,6 +52,7 @@ class OnnxPolicy(PlainPolicy, CompiledPolicy):
         return cls.parse({"onnx": base64.b64encode(content).decode()}, source)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the file to `path`, whose name ends in `.onnx`. A file that is there is replaced."""
         if Path(path).suffix.lower() != ".onnx":
             raise InputError(f"{path}: the name should end in .onnx")
         with writing(Path(path), overwrite=True) as scratch:
@@ -55,10 +60,12 @@ class OnnxPolicy(PlainPolicy, CompiledPolicy):
 
     @property
     def env_options(self) -> dict[str, Any]:
+        """The arguments of the environment that say what the network sees and controls."""
         return copy.deepcopy(self._network.header.env_options)
 
     @property
     def feature_names(self) -> tuple[str, ...]:
+        """The names of the network's inputs."""
         return self._network.header.feature_names
 
     @property

@@ -32,7 +32,13 @@ class Traffic:
 
 
 def approximate_waits(fab: Fab) -> dict[str, float]:
-    """Each product's mean wait, in a fab of one plain tool that each lot visits once."""
+    """Approximate each product's mean wait at a single tool with non-preemptive priorities.
+
+    With Poisson arrivals the result is exact. Otherwise it may be off by a quarter.
+
+    Args:
+        fab: A fab of one tool, without batches, setups or outages, that each lot visits once.
+    """
     streams = _streams(fab)
     load = sum(stream.load for stream in streams.values())
     if load >= 1:

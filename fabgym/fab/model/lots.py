@@ -1,4 +1,4 @@
-"""A fab's products, and the ways in which lots enter it. docs/fab-models.md describes each field."""
+"""A fab's products, and the ways in which lots enter it."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -17,7 +17,23 @@ def _form_of_route(route: Any) -> str:
 
 
 class Product(Schema):
-    """A stream of lots. Its route is given in place, or is the name of one that products share."""
+    """A product: the route that its lots follow, and the stream in which they are released.
+
+    Args:
+        route: The steps, or the name of one of the fab's `routes`.
+        priority: Lots of a larger priority go first, without preemption.
+        wafers: The number of wafers in a lot.
+        interarrival: The time between releases. Without it, the product has no stream of its own.
+        first_release: When the stream begins. By default that is after one interarrival time.
+        lots_per_release: How many lots are released together.
+        release_count: How many releases there are. By default they never end.
+        share: Its share of the releases in a closed loop, relative to the other products' shares.
+        due_allowance: The time from a lot's release to its due date. By default the fab's `due_factor` sets
+            it.
+        lot_sizes: Equally likely numbers of wafers in a lot, in place of `wafers`.
+        weight: Its weight in weighted tardiness. By default that is the place of its priority among all
+            priorities, from 1 for the lowest.
+    """
 
     route: Annotated[
         Annotated[Route, Tag("in place")] | Annotated[Name, Tag("by name")], Discriminator(_form_of_route)
@@ -28,10 +44,10 @@ class Product(Schema):
     first_release: FutureInstant | None = None
     lots_per_release: Few = 1
     release_count: Count | None = None
-    share: Positive = 1.0  # of the releases, in a closed loop
+    share: Positive = 1.0
     due_allowance: Distribution | None = None
-    lot_sizes: Annotated[tuple[Few, ...], Field(max_length=1000)] = ()  # equally likely, in place of `wafers`
-    weight: Positive | None = None  # in weighted tardiness
+    lot_sizes: Annotated[tuple[Few, ...], Field(max_length=1000)] = ()
+    weight: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -53,7 +69,19 @@ class Product(Schema):
 
 
 class WipLot(Schema):
-    """Lots that wait for a step at time 0."""
+    """A lot, or several alike, that waits for a step at time 0.
+
+    Args:
+        product: The name of its product.
+        step: The step that it waits for, counting from 1.
+        due: Its due date.
+        count: How many such lots there are.
+        name: What the schedule calls it.
+        wafers: Its number of wafers, if that is not the product's.
+        release: When it was released, as a time of 0 or less. By default it has spent the planned time on its
+            route so far.
+        arrival: When it joined its queue, as a time of 0 or less. By default it has just arrived.
+    """
 
     product: Name
     step: Count = 1
@@ -62,7 +90,7 @@ class WipLot(Schema):
     name: Name | None = None
     wafers: Few | None = None
     release: PastInstant | None = None
-    arrival: PastInstant | None = None  # at the queue that it waits in
+    arrival: PastInstant | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -72,6 +100,17 @@ class WipLot(Schema):
 
 
 class ListedRelease(Schema):
+    """A lot, or several alike, that is released at a given time.
+
+    Args:
+        product: The name of its product.
+        time: When it is released.
+        due: Its due date. By default it is set as for the product's other lots.
+        count: How many such lots there are.
+        name: What the schedule calls it.
+        wafers: Its number of wafers, if that is not the product's.
+    """
+
     product: Name
     time: FutureInstant
     due: FutureInstant | None = None
@@ -81,14 +120,25 @@ class ListedRelease(Schema):
 
 
 class Conwip(Schema):
-    """A lot enters while fewer than `wip` are inside."""
+    """The release policy of constant WIP: a lot enters only while the fab has room for it.
+
+    Args:
+        policy: Always "conwip". It tells the policies apart in a file.
+        wip: The most lots that may be inside.
+    """
 
     policy: Literal["conwip"] = "conwip"
     wip: Annotated[Count, Field(le=MOST_LISTED_LOTS)]
 
 
 class Workload(Schema):
-    """A lot enters while the mean work that those inside still have at `tool_group` is below `limit`."""
+    """The release policy of workload regulation: a lot enters only while a bottleneck is short of work.
+
+    Args:
+        policy: Always "workload". It tells the policies apart in a file.
+        tool_group: The name of the group that is watched.
+        limit: A lot enters while the mean work that the lots inside still have at that group is below this.
+    """
 
     policy: Literal["workload"] = "workload"
     tool_group: Name

@@ -1,4 +1,4 @@
-"""The steps of a route. docs/fab-models.md describes each field."""
+"""The steps of a route."""
 
 from typing import Annotated, Literal, Self
 
@@ -11,15 +11,26 @@ from fabgym.fab.model.units import PositiveSpan, Span
 
 
 class Batch(Schema):
-    """Lots at one step of one route batch together, as do those of a named family."""
+    """How a step batches. Lots at one step of one route batch together, as do those of a named family.
+
+    Args:
+        maximum: The most that a batch holds.
+        minimum: A batch may start once the lots that could join it add up to this.
+        family: A name shared by steps at one tool group that may batch together, on any route.
+        excludes: The products that a lot at this step won't share a batch with.
+        unit: Whether `maximum` and `minimum` count "lots" or "wafers".
+        timeout: A lot that has waited so long may start below the minimum.
+        mixed: Whether the steps of the family may differ in time. A batch then takes the time of the step
+            whose mean is longest.
+    """
 
     maximum: Few
     minimum: Few = 1
     family: Name | None = None
-    excludes: tuple[Name, ...] = ()  # products that a lot at this step won't share a batch with
-    unit: Literal["lots", "wafers"] = "lots"  # of the two limits
-    timeout: PositiveSpan | None = None  # a lot that has waited so long may start below the minimum
-    mixed: bool = False  # whether the steps of its family may differ in time
+    excludes: tuple[Name, ...] = ()
+    unit: Literal["lots", "wafers"] = "lots"
+    timeout: PositiveSpan | None = None
+    mixed: bool = False
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -35,19 +46,50 @@ class Batch(Schema):
 
 
 class Rework(Schema):
+    """The chance that a lot is sent back after a step.
+
+    Args:
+        to_step: The step that it goes back to, counting from 1.
+        probability: The chance that it does.
+    """
+
     to_step: Count
     probability: Annotated[Probability, Field(le=0.99)]
 
 
 class QueueTimeLimit(Schema):
-    """The most time from the end of this step to the start of a later one."""
+    """The most time from the end of a step to the start of a later one. Violations are only counted.
+
+    Args:
+        until_step: The later step, counting from 1.
+        limit: The time allowed.
+    """
 
     until_step: Count
     limit: Span
 
 
 class Step(Schema):
-    """One visit to a tool group. Steps refer to each other by number, counting from 1."""
+    """One visit to a tool group. Steps refer to each other by number, counting from 1.
+
+    Args:
+        tool_group: The name of the group.
+        time: The process time, which is drawn once for each job.
+        per: Whether `time` is for the whole "lot" or for each "wafer".
+        cascade_interval: The tool takes the next lot this long after one starts, times the number of wafers
+            if the time is per wafer. It holds two lots at most.
+        batch: How lots batch at this step. By default they don't.
+        setup: The state that the tool must be in. A step without one runs in any state.
+        setup_time: The time to change to that state, in place of the group's `setup_times`.
+        sampling: The chance that a lot performs the step, and doesn't skip it.
+        rework: The chance that a lot is sent back afterwards, and where to.
+        dedicates: A later step at the same group that must use the same tool.
+        queue_time_limit: The most time from the end of this step to the start of a later one.
+        name: What the schedule calls the step.
+        setup_always: Whether every lot pays the setup, even on a tool that is in that state.
+        tools: The tools of the group that are qualified, counting from 1. By default all are.
+        speeds: A speed for each qualified tool, which divides the time in process.
+    """
 
     tool_group: Name
     time: Distribution
@@ -61,9 +103,9 @@ class Step(Schema):
     dedicates: Count | None = None
     queue_time_limit: QueueTimeLimit | None = None
     name: Name | None = None
-    setup_always: bool = False  # whether it pays its setup even on a tool that has it
-    tools: tuple[Count, ...] = ()  # those of its group that are qualified, from 1; none means all
-    speeds: tuple[Annotated[Number, Field(ge=1e-6, le=1e6)], ...] = ()  # of each qualified tool
+    setup_always: bool = False
+    tools: tuple[Count, ...] = ()
+    speeds: tuple[Annotated[Number, Field(ge=1e-6, le=1e6)], ...] = ()
 
     @model_validator(mode="after")
     def _check(self) -> Self:

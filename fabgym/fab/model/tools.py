@@ -1,4 +1,4 @@
-"""A fab's tool groups, with their maintenance and shifts. docs/fab-models.md describes each field."""
+"""A fab's tool groups, with their maintenance and shifts."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -14,9 +14,14 @@ ANY_SETUP = "*"
 
 
 class Maintenance(Schema):
-    """Due `every` so long, `every_wafers`, or after a `maximum_run` of lots in one setup.
+    """A plan of preventive maintenance. Give one of `every`, `every_wafers` and `maximum_run`.
 
-    Tool k of N is first due at `first` * k / N, except by a maximum run.
+    Args:
+        duration: How long it takes.
+        every: It is due at this interval of time.
+        every_wafers: It is due after so many wafers.
+        first: Tool k of N is first due at `first` × k / N. By default `first` is the interval.
+        maximum_run: It is due after so many lots in one setup.
     """
 
     duration: Distribution
@@ -46,7 +51,13 @@ class Maintenance(Schema):
 
 
 class OffShift(Schema):
-    """From `start` on, and again `every` so long, no tool of the group starts a job for `duration`."""
+    """Recurring hours in which no tool of a group starts a job. Jobs that are under way finish.
+
+    Args:
+        duration: How long each off shift lasts.
+        every: The time from the start of one to the start of the next.
+        start: When the first begins.
+    """
 
     duration: PositiveSpan
     every: PositiveSpan
@@ -60,7 +71,30 @@ class OffShift(Schema):
 
 
 class ToolGroup(Schema):
-    """Tools behind one queue, or a timed hold, where nothing queues."""
+    """Tools that share one queue, or a timed hold.
+
+    Args:
+        tools: How many tools there are.
+        hold: Whether it is a timed hold, which has no tools and no queue.
+        location: Its place, for the fab's `transport_between`.
+        load_time: Time that is added before each job.
+        unload_time: Time that is added after each job.
+        time_to_failure: The time from a repair to the tool's next failure, whether it works or not.
+        time_to_repair: How long a failure lasts. Work pauses, and resumes afterwards.
+        maintenance: The plans of preventive maintenance.
+        setup_times: The time of a change of setup, by the old state and then by the new one. The old state
+            "*" stands for any.
+        minimum_runs: By setup, how many lots a tool must start in it before it may change again.
+        wake: Which idle tool gets a lot: the "longest-idle", or the one that needs the "least-setup".
+        rule: The group's own dispatching rule, such as "least-setup+cr". By default it is "fifo".
+        weighted_rules: The rules whose weights a search or an environment sets for this group.
+        run_target: The number of lots in one setup that the rule "pfs" aims at.
+        area: A name by which policies select several groups. By default it is the group's name without a
+            number at its end.
+        setups_overlap: Whether a cascading tool lets the next lot in during a setup.
+        run_breaking_priority: Lots of this priority or more may end a minimum run early.
+        off_shifts: The hours in which the group starts no jobs.
+    """
 
     tools: Count = 1
     hold: bool = False
@@ -70,15 +104,15 @@ class ToolGroup(Schema):
     time_to_failure: Distribution | None = None
     time_to_repair: Distribution | None = None
     maintenance: tuple[Maintenance, ...] = ()
-    setup_times: dict[Name, dict[Name, SetupTime]] = Field(default={})  # from, then to
+    setup_times: dict[Name, dict[Name, SetupTime]] = Field(default={})
     minimum_runs: dict[Name, Many] = Field(default={})
     wake: Literal["longest-idle", "least-setup"] = "longest-idle"
     rule: Name | None = None
     weighted_rules: tuple[Name, ...] = ()
     run_target: Count = 5
     area: Name | None = None
-    setups_overlap: bool = False  # on a cascading tool: the next lot may enter during a setup
-    run_breaking_priority: Priority | None = None  # lots of this or more may end a minimum run early
+    setups_overlap: bool = False
+    run_breaking_priority: Priority | None = None
     off_shifts: Annotated[tuple[OffShift, ...], Field(max_length=100)] = ()
 
     @model_validator(mode="after")
