@@ -55,12 +55,11 @@ class OptunaAgent(Agent):
 
         with _quiet():
             study = optuna.create_study(sampler=self._make_sampler(simulator, search, trials))
-            if None not in (defaults := {each.name: each.default for each in search.parameters}).values():
-                study.enqueue_trial(defaults)
+            if search.default is not None:
+                study.enqueue_trial(search.trial_params(search.default))
             study.optimize(cost, n_trials=trials)
-        simulator.notes += self._notes(study)
-        best = study.best_params
-        return search.policy([best[parameter.name] for parameter in search.parameters])
+        simulator.notes += self._notes(search, study)
+        return search.policy(search.suggest(study.best_trial))
 
     def _plan(self, simulator: Simulator, search: Search) -> tuple[int, int]:
         """The number of trials, and the replications of each."""
@@ -86,8 +85,9 @@ class OptunaAgent(Agent):
     def _sampler_options(self, search: Search, trials: int) -> dict[str, Any]:
         return {}
 
-    def _notes(self, study: "Study") -> list[str]:
-        params = ", ".join(f"{name} = {value:.6g}" for name, value in study.best_params.items())
+    def _notes(self, search: Search, study: "Study") -> list[str]:
+        pairs = zip(search.parameters, search.suggest(study.best_trial), strict=True)
+        params = ", ".join(f"{each.name} = {value:.6g}" for each, value in pairs)
         return [f"Recommended: {params}."]
 
 

@@ -31,9 +31,9 @@ class TreeSearch(OptunaAgent):
             groups.setdefault(parameter.group or index, []).append(parameter.name)
         return {"groups": list(groups.values()), **(_LONG_SETTINGS if trials >= _LONG_SEARCH else {})}
 
-    def _notes(self, study: "Study") -> list[str]:
+    def _notes(self, search: Search, study: "Study") -> list[str]:
         region = cast("DecisionTreeSampler", study.sampler).best_region(study)
-        return [*super()._notes(study), f"Best region: {region}."]
+        return [*super()._notes(search, study), f"Best region: {region}."]
 
 
 def _tree_sampler(**options: Any) -> "BaseSampler":

@@ -1,132 +1,46 @@
 """An agent, and the budgeted simulator that is all it sees of a task."""
 
-import itertools
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from typing import Any, SupportsFloat
 
 import gymnasium as gym
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from fabgym.core.budget import Budget
 from fabgym.core.environment import CompiledEnv, play
-from fabgym.core.errors import BudgetError, InputError
+from fabgym.core.errors import InputError
+from fabgym.core.search import Floats, Piece
+from fabgym.core.search import Parameter as Parameter
+from fabgym.core.search import Search as Search
 from fabgym.core.streams import derive_seed
 from fabgym.core.task import Policy, Task
 from fabgym.core.vector import VectorEnv
 
 
-class Budget:
-    """Simulation work that an agent may still spend."""
+class Backend:
+    """Makes a search's simulations, one after another. A benchmark gives a simulator one that does more."""
 
-    def __init__(self, total: int, unit: str) -> None:
-        self._total, self._used, self.unit = total, 0.0, unit
-
-    @property
-    def total(self) -> int:
-        return self._total
-
-    @property
-    def used(self) -> float:
-        return min(round(self._used, 6), self._total)
-
-    @property
-    def left(self) -> float:
-        return self._total - self.used
-
-    def spend(self, work: float) -> None:
-        """Pay for work before its result is shown. What can't be paid for raises, and costs nothing."""
-        if not 0 <= work <= self.left + 1e-5:  # fractions of a run add up with rounding
-            raise BudgetError(
-                f"asked for {work:,.10g} {self.unit} with {self.left:,.10g} of {self._total:,} left"
-            )
-        self._used += work
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """One coordinate of a search space. Weights that one dispatcher adds up share a `group`.
-
-    `default` is its value in the task's default policy, if the space holds that. `log` says that its good
-    values may lie at any magnitude of the range.
-    """
-
-    name: str
-    low: float
-    high: float
-    integer: bool = False
-    group: str = ""
-    default: float | None = None
-    log: bool = False
-
-
-class Search(ABC):
-    """A box of parameters, each point of which is a policy. Search agents need nothing else of a task."""
-
-    def __init__(
-        self,
-        simulator: "Simulator",
-        parameters: tuple[Parameter, ...],
-        run_cost: float,
-        shortest: float = 1.0,
-    ) -> None:
-        self.parameters = parameters
-        self.run_cost = run_cost  # the budget that a run of length 1 takes
-        self.shortest = shortest  # the least length that a run may have
-        self._simulator = simulator
-
-    def simulate(self, points: ArrayLike, replication: int = 0, length: float = 1.0) -> NDArray[np.float64]:
-        """The cost of each point (a row), which is to be minimised and includes any penalty.
-
-        Calls with the same `replication` share their random numbers. Each point is charged
-        `length * run_cost`; a shorter run is cheaper and noisier.
-        """
-        if not self.shortest <= length <= 1:
-            raise InputError(f"length: should be between {self.shortest:g} and 1, not {length!r}")
-        rows = self._checked(points)
-        self._simulator.budget.spend(len(rows) * length * self.run_cost)
-        return self._costs(rows, self._simulator.seed("search", replication), length)
-
-    def suggest(self, trial: Any) -> list[float]:
-        """The point that an Optuna trial suggests."""
-        return [
-            trial.suggest_int(each.name, math.ceil(each.low), math.floor(each.high), log=each.log)
-            if each.integer
-            else trial.suggest_float(each.name, each.low, each.high, log=each.log)
-            for each in self.parameters
-        ]
-
-    def policy(self, point: ArrayLike) -> Policy:
-        """The policy at a point, as plain data."""
-        return self._policy(self._checked(point)[0])
-
-    @abstractmethod
-    def _costs(self, points: NDArray[np.float64], seed: int, length: float) -> NDArray[np.float64]: ...
-
-    @abstractmethod
-    def _policy(self, point: NDArray[np.float64]) -> Policy: ...
-
-    def _checked(self, points: ArrayLike) -> NDArray[np.float64]:
-        rows = np.array(points, float, ndmin=2, order="C")
-        if rows.shape[1:] != (len(self.parameters),):
-            raise InputError(f"a point has {len(self.parameters)} coordinates, but the shape is {rows.shape}")
-        for values, parameter in zip(rows.T, self.parameters, strict=True):
-            valid = (parameter.low <= values) & (values <= parameter.high)
-            if parameter.integer:
-                valid &= values == values.round()
-            if not valid.all():
-                kind = "a whole number" if parameter.integer else "a number"
-                wanted = f"{kind} in [{parameter.low:g}, {parameter.high:g}]"
-                raise InputError(f"{parameter.name}: should be {wanted}, not {values[~valid][0]:g}")
-        return rows
+    def simulate(self, search: Search, pieces: Sequence[Piece]) -> list[Floats]:
+        return [search._costs(*piece) for piece in pieces]
 
 
 class Simulator:
     """One run's view of a task. It counts the work done, and its seeds are never the scoring seeds.
 
     A family's subclass adds its compiled rollouts, and sets `search` where policies have parameters.
+
+    Attributes:
+        model: The task's model.
+        objective: What the task scores.
+        rules: The task's fixed policies, by name.
+        env_options: The task's own options for its environment, where it has any.
+        budget: The work that the agent may still spend.
+        search: The box of parameters to search, or None if the task has none.
+        rng: The generator for the agent's own choices.
+        notes: Lines that the agent wants printed under the table.
+        checkpoints: For each call of `checkpoint`, the budget used and the policy.
     """
 
     def __init__(
@@ -135,16 +49,17 @@ class Simulator:
         self.model = task.model
         self.objective = task.objective
         self.rules = task.rules()
-        self.env_options = dict(getattr(task, "env_options", {}))  # the task's own, where it has any
+        self.env_options = dict(getattr(task, "env_options", {}))
         self.budget = Budget(task.budget, task.budget_unit)
         self.search: Search | None = None
-        self.notes: list[str] = []  # what the agent wants printed under the table
-        self.checkpoints: list[tuple[float, Policy]] = []  # the budget used, and the answer at that point
+        self.notes: list[str] = []
+        self.checkpoints: list[tuple[float, Policy]] = []
         self._seed = seed
         self._make_env = make_env
         self._work_cost = work_cost  # of a unit of the environment's work, in the budget's unit
-        self._episodes = itertools.count()
-        self.rng = np.random.default_rng(self.seed("agent"))  # for the agent's own choices
+        self._unseeded_episodes = 0
+        self._backend = Backend()
+        self.rng = np.random.default_rng(self.seed("agent"))
 
     def seed(self, *labels: int | str) -> int:
         """A seed of this run's search stream. The same labels give the same seed."""
@@ -186,24 +101,30 @@ class Simulator:
         """An episode's return and its work. A family overrides this to run its rules inside the engine."""
         return play(env, policy, seed), env.work
 
+    def _simulate(self, search: Search, pieces: Sequence[Piece]) -> list[Floats]:
+        return self._backend.simulate(search, pieces)
+
     def _charge(self, work: float) -> None:
         self.budget.spend(work * self._work_cost)
 
     def _episode_seed(self, seed: int | None) -> int:
-        return (
-            self.seed("unseeded episode", next(self._episodes))
-            if seed is None
-            else self.seed("episode", seed)
-        )
+        if seed is not None:
+            return self.seed("episode", seed)
+        self._unseeded_episodes += 1
+        return self.seed("unseeded episode", self._unseeded_episodes - 1)
 
 
 class Agent(ABC):
-    """Spends a task's budget on training or search, and returns a policy."""
+    """Spends a task's budget on training or search, and returns a policy.
+
+    A subclass writes `solve`, and may set `name` and a `description` of one line for `fabgym list`.
+    """
 
     description = ""
 
     @property
     def name(self) -> str:
+        """Its name in a table, which is that of its class unless one is set."""
         return str(vars(self).get("name", type(self).__name__))
 
     @name.setter

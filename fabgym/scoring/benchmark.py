@@ -21,13 +21,16 @@ from fabgym.scoring.catalog import TaskLike, load_task
 from fabgym.scoring.curves import score_curve
 from fabgym.scoring.entrants import Entrant, entrants
 from fabgym.scoring.evaluation import evaluate
+from fabgym.scoring.journal import Answers
 from fabgym.scoring.parallel import Runner
 from fabgym.scoring.ranking import Run, rank
 from fabgym.scoring.report import Report
+from fabgym.scoring.spreading import News, spreading
 from fabgym.scoring.store import Store
 from fabgym.scoring.tuning import tuning
 
-Progress: TypeAlias = Callable[[int, int], None]
+Progress: TypeAlias = Callable[[Any, int], None]
+"""Takes the runs done, which is a float while a search is under way and else an int, and all the runs."""
 
 
 def benchmark(
@@ -39,22 +42,41 @@ def benchmark(
     scheduler: str | None = None,
     timeout: float | None = None,
     out: str | os.PathLike[str] | None = None,
-    progress: Progress | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    search_progress: Callable[[float, int], None] | None = None,
     tune: Any = None,
     **options: Any,
 ) -> Report:
     """Rank agents on a task, with common random numbers.
 
-    An agent is a name, an `Agent`, a rule or a policy; a mapping gives them names of your own. Without
-    any, the task's quick baselines run. One that fails, or takes over `timeout` seconds for a run, loses
-    only its own row, unless all do. The work is spread over `jobs` cores, or over the Dask cluster at
-    `scheduler`. The folder `out` gets the results, and each run as it ends, so that the same call resumes.
-    With `tune`, a rule with ranges or an index policy, the search agents tune its parameters.
-    Options are those of `load_task`, such as `objective`, `budget` and `runs`.
+    An agent that fails loses only its own row, unless all do. The results are the same on any number of
+    cores and on a cluster.
+
+    Args:
+        task: A task, a model, or the name or file of either.
+        agents: Each is a name, an `Agent`, a rule or a policy; a mapping gives them names of your own.
+            Without any, the task's quick baselines run.
+        seed: Fixes the searches and the scoring.
+        jobs: The cores to use, or -1 for all. A search takes up those that no other run needs.
+        scheduler: The address of a Dask cluster, to use in place of `jobs`.
+        timeout: The seconds after which a run fails.
+        out: A folder for the results. It also gets each run and each simulation of a search as it ends, so
+            that the same call goes on where it was stopped.
+        progress: Called as each run ends, with the number of runs done and the number of all runs.
+        search_progress: The same, but called during searches too, each counted by its share of the budget.
+        tune: A rule with ranges or an index policy, whose parameters the search agents tune.
+        **options: Those of `load_task`, such as `objective`, `budget` and `runs`.
     """
+
+    def report_progress(done: float, total: int) -> None:
+        if progress and isinstance(done, int):
+            progress(done, total)
+        if search_progress:
+            search_progress(done, total)
+
     runner, task = Runner(jobs, scheduler, timeout), load_task(task, **options)
     [report] = benchmark_all(
-        [(task, tuning(task, entrants(task, agents), tune))], seed, runner, out, progress
+        [(task, tuning(task, entrants(task, agents), tune))], seed, runner, out, report_progress
     )
     if out is not None:
         report.save(out)
@@ -116,14 +138,31 @@ class Attempt:
         return [self.runs[run] for run in sorted(self.runs)]
 
 
+class Tracker:
+    """Follows one unfinished run, wherever it is made: it keeps its journal, and knows how far it is."""
+
+    def __init__(self, store: Store, run: int) -> None:
+        self._journal, self.share = store.journal(run), 0.0
+        self.answers = self._journal.read() if self._journal else None
+
+    def hear(self, news: Sequence[Any]) -> None:
+        share, question, costs = News(*news)
+        self.share = min(round(share, 2), 0.99)  # its scoring is still to come
+        if self._journal and question:
+            self._journal.add(question, costs)
+
+
 def complete(attempts: Sequence[Attempt], runner: Runner, progress: Progress | None = None) -> None:
     """Make the runs that the stores lack, and store each as it ends."""
     for attempt in attempts:
         attempt.runs = {run: saved for run in range(attempt.size) if (saved := attempt.store.read(run))}
     work = [(each, run) for each in attempts for run in range(each.size) if run not in each.runs]
+    trackers = {index: Tracker(each.store, run) for index, (each, run) in enumerate(work)}
     calls = [
-        functools.partial(_run, each.task, each.entrant, each.seed, run, each.with_curves, os.getpid())
-        for each, run in work
+        functools.partial(
+            _run, os.getpid(), each.task, each.entrant, each.seed, run, each.with_curves, tracker.answers
+        )
+        for (each, run), tracker in zip(work, trackers.values(), strict=True)
     ]
     total = sum(attempt.size for attempt in attempts)
 
@@ -131,25 +170,46 @@ def complete(attempts: Sequence[Attempt], runner: Runner, progress: Progress | N
         attempt, run = work[index]
         return any(failed < run for failed in attempt.errors)
 
-    for done, (index, result) in enumerate(runner.finished(calls, needless), total - len(work) + 1):
+    def listen(index: int, news: Sequence[Any]) -> None:
+        before = trackers[index].share
+        trackers[index].hear(news)
+        if trackers[index].share > before:
+            show_searches()
+
+    def show_searches() -> None:
+        if progress and (shares := sum(tracker.share for tracker in trackers.values())):
+            progress(round(total - len(trackers) + shares, 2), total)
+
+    searches = sum(each.entrant.policy is None for each, _ in work)
+    for index, result in runner.finished(calls, needless, listen, searches):
         attempt, run = work[index]
         if isinstance(result, FabgymError):
             attempt.errors[run] = str(result)
         else:
             attempt.runs[run] = dataclasses.replace(result, policy=attempt.entrant.policy or result.policy)
             attempt.store.write(run, attempt.runs[run])
+        del trackers[index]
         if progress:
-            progress(done, total)
+            progress(total - len(trackers), total)
+        show_searches()
 
 
-def run_once(task: Task, entrant: Entrant, seed: int, run: int, with_curve: bool = False) -> Run:
-    """One search, if the entrant is an agent, and the scoring of its policy."""
+def run_once(
+    task: Task,
+    entrant: Entrant,
+    seed: int,
+    run: int,
+    with_curve: bool = False,
+    answers: Answers | None = None,
+) -> Run:
+    """One search, if the entrant is an agent, and the scoring of its policy. `answers` are its journal's."""
     if not isinstance(entrant.method, Agent):
         return Run(entrant.method, evaluate(task, entrant.method, seed=seed), fixed=True)
     simulator = task.simulator(derive_seed(seed, "search", run))
     budget = simulator.budget
     try:
-        policy = copy.deepcopy(entrant.method).solve(simulator)  # no run learns from an earlier one
+        with spreading(simulator, answers):
+            policy = copy.deepcopy(entrant.method).solve(simulator)  # no run learns from an earlier one
     except Exception as error:
         raise PolicyError(f"solve() failed: {blame(error)}") from error
     if not callable(policy):
@@ -159,9 +219,9 @@ def run_once(task: Task, entrant: Entrant, seed: int, run: int, with_curve: bool
     return Run(policy, score, False, budget.used, tuple(simulator.notes), curve)
 
 
-def _run(task: Task, entrant: Entrant, seed: int, run: int, with_curve: bool, caller: int) -> Run:
+def _run(caller: int, *arguments: Any) -> Run:
     try:
-        result = run_once(task, entrant, seed, run, with_curve)
+        result = run_once(*arguments)
     except (Exception, SystemExit) as error:
         raise PolicyError(blame(error)) from error
     try:

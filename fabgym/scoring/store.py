@@ -1,4 +1,4 @@
-"""Finished runs on disk, one file each, from which a benchmark that was stopped goes on."""
+"""Finished runs on disk, and the journals of unfinished ones, from which a stopped benchmark goes on."""
 
 import dataclasses
 import json
@@ -13,6 +13,7 @@ from fabgym.core.task import Task
 from fabgym.scoring.entrants import Entrant
 from fabgym.scoring.evaluation import Score
 from fabgym.scoring.fingerprint import fingerprint, task_options
+from fabgym.scoring.journal import Journal
 from fabgym.scoring.plain import policy_data, read_policy
 from fabgym.scoring.ranking import Run
 
@@ -62,6 +63,12 @@ class Store:
             json.dump(saved, file, default=lambda number: number.item())  # numpy's own
             file.flush()
             os.fsync(file.fileno())
+        if journal := self.journal(run):
+            journal.remove()
+
+    def journal(self, run: int) -> Journal | None:
+        """Of a run that is not finished, unless nothing is stored."""
+        return None if self._stem is None else Journal(self._path(run).with_suffix(".journal"))
 
     def remove(self) -> None:
         """Delete the whole folder."""

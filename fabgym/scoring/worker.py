@@ -8,11 +8,33 @@ import signal
 import subprocess
 import sys
 import threading
-from typing import Self
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import cloudpickle
 
 from fabgym.core.errors import FabgymError, PolicyError
+
+
+class Room(NamedTuple):
+    """What a call may use for now: so many cores where it runs, or the workers of a Dask cluster."""
+
+    cores: int = 1
+    scheduler: str | None = None
+    session: str = ""  # whose worker processes are ended together
+    timeout: float | None = None
+
+
+Link: TypeAlias = Callable[[Any], Room]
+"""Passes a call's news to whoever asked for the call, and gives the room that it has."""
+
+
+def _alone(news: object) -> Room:
+    return Room()
+
+
+link: ContextVar[Link] = ContextVar("link", default=_alone)
 
 
 class Worker:
@@ -29,7 +51,7 @@ class Worker:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def call(self, pickled_call: bytes, timeout: float | None) -> bytes:
+    def call(self, pickled_call: bytes, timeout: float | None, tell: Link = _alone) -> bytes:
         """The pickled result, or `FabgymError`, of a call. If there is neither, the worker has ended."""
         requests, replies = self._process.stdin, self._process.stdout
         assert requests and replies
@@ -41,12 +63,17 @@ class Worker:
 
         alarm = threading.Timer(min(timeout or threading.TIMEOUT_MAX, threading.TIMEOUT_MAX), give_up)
         alarm.daemon = True
-        try:
-            pickle.dump(pickled_call, requests)
+
+        def send(message: bytes | Room) -> None:
+            pickle.dump(message, requests)
             requests.flush()
+
+        try:
+            send(pickled_call)
             pickle.load(replies)  # its imports are done, and the clock starts
             alarm.start()
-            reply: bytes = pickle.load(replies)
+            while not isinstance(reply := pickle.load(replies), bytes):
+                send(tell(reply))
             return reply
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             self.close()
@@ -84,19 +111,26 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what an agent prints must not reach the replies
     sys.stdout = sys.stderr
-    calls: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    calls, rooms, asking = queue.SimpleQueue[bytes](), queue.SimpleQueue[Room](), threading.Lock()
 
     def listen() -> None:
         try:
             while True:
-                calls.put(pickle.load(requests))
+                message = pickle.load(requests)
+                (rooms if isinstance(message, Room) else calls).put(message)
         finally:
             os._exit(0)
 
-    def reply(message: bytes) -> None:
+    def reply(message: object) -> None:
         pickle.dump(message, replies)
         replies.flush()
 
+    def tell(news: object) -> Room:
+        with asking:
+            reply(news)
+            return rooms.get()
+
+    link.set(tell)
     threading.Thread(target=listen, daemon=True).start()
     while True:
         pickled_call = calls.get()
