@@ -1,15 +1,18 @@
 """Affine index policies as a box of parameters."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fabgym.core.agent import Parameter, Search, Simulator
+from fabgym.core.agent import Simulator
+from fabgym.core.search import Parameter, Search
 from fabgym.network.model import NetworkModel
-from fabgym.network.policies import IndexPolicy
+from fabgym.network.policies import RULES, IndexPolicy
 
 _MOST_BUFFERS_COUPLED = 12
+_DEFAULT_SCALE = 0.25  # scale changes no decision, and a small one leaves room on all sides
 
 
 class IndexSearch(Search):
@@ -17,8 +20,10 @@ class IndexSearch(Search):
 
     So each station's last buffer has the index 0, and every other term lies in [-1, 1], a constant in
     units of the typical buffer length. Beyond 12 buffers, an index has no other coefficients than those
-    of its own buffer and of its station's last one.
+    of its own buffer and of its station's last one. FIFO is no index policy, so the box's default is `lbfs`.
     """
+
+    _spreads = True
 
     def __init__(
         self,
@@ -36,9 +41,11 @@ class IndexSearch(Search):
             for buffer in members[:-1]:
                 coupled = layout.size <= _MOST_BUFFERS_COUPLED
                 self._free[buffer, slice(None) if coupled else [buffer, members[-1], -1]] = True
+        stations = [model.stations[station] for station in layout.stations]
+        defaults = _DEFAULT_SCALE * self.point(cast(IndexPolicy, RULES["lbfs"][1](model)))
         parameters = tuple(
-            Parameter(f"{names[i]}.{names[j]}", -1.0, 1.0, group=model.stations[layout.stations[i]])
-            for i, j in np.argwhere(self._free)
+            Parameter(f"{names[i]}.{names[j]}", -1.0, 1.0, group=stations[i], default=default)
+            for (i, j), default in zip(np.argwhere(self._free), defaults.tolist(), strict=True)
         )
         super().__init__(simulator, parameters, run_cost, shortest)
 

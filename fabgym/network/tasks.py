@@ -248,7 +248,7 @@ def _built_in(name: str) -> NetworkTask:
     if name.startswith(("criss-cross", "lu-kumar")):
         # Their leaders are so close that, on ten replications, luck could buy a place.
         return task.replace(replications=40, version=1)
-    return task
+    return task.replace(version=1)
 
 
 FAMILY = Family(

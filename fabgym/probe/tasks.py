@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fabgym.core.agent import Parameter, Search, Simulator
+from fabgym.core.agent import Simulator
 from fabgym.core.environment import play
 from fabgym.core.errors import InputError
 from fabgym.core.family import Family, TaskEntry
 from fabgym.core.files.sheets import write_sheet
 from fabgym.core.playing import Remarks, play_to_score
 from fabgym.core.references import Bounds
+from fabgym.core.search import Parameter, Search
 from fabgym.core.task import Objective, Outcome, Policy, Task, find_objective
 from fabgym.probe.bounds import probe_bounds
 from fabgym.probe.engine import FAILED, OVERKILLED, new_prober, probe_wafers, tally, wafer_count
@@ -34,11 +35,20 @@ _RUNS_KEPT = 4
 
 
 class ThresholdSearch(Search):
-    """Every threshold from 0 to the number of dies."""
+    """Every threshold from 0 to the number of dies. The default never retests.
+
+    A bin holds a few dies, so its good thresholds are small, and it has a log scale.
+    """
 
     def __init__(self, simulator: Simulator, task: "ProbeTask") -> None:
-        names = ("good_dies", *(f"bin/{name}" for name in task.model.bins))
-        parameters = tuple(Parameter(name, 0, task.model.dies, integer=True) for name in names)
+        dies = task.model.dies
+        parameters = (
+            Parameter("good_dies", 0, dies, integer=True, default=0),
+            *(
+                Parameter(f"bin/{name}", 0, dies, integer=True, default=dies, log=True)
+                for name in task.model.bins
+            ),
+        )
         super().__init__(simulator, parameters, FULL_RUN, SHORTEST_RUN / FULL_RUN)
         self._task, self._prober = task, new_prober(task.model)
         self._runs: dict[tuple[int, int], list[NDArray[np.int32]]] = {}
@@ -172,7 +182,7 @@ FAMILY = Family(
     tasks={
         "wafer-probe": TaskEntry(
             "Fewest overkills under a retest limit, on wafers of 200 dies with 12 bins",
-            lambda: task_for(MODELS["wafer-probe"]()),
+            lambda: task_for(MODELS["wafer-probe"]()).replace(version=1),
         )
     },
     rules={

@@ -1,11 +1,11 @@
 """The weighted sums that an agent or a search sets: which rules, at which tool groups."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.policies.dispatch import Dispatch, as_term_of_sum
+from fabgym.fab.policies.dispatch import as_term_of_sum
 
 _USUAL_TERMS = ("fifo", "spt", "srpt", "cr", "winq", "fsmct")
 
@@ -33,12 +33,3 @@ def weighted_sums(
     if rules is None and any(each.rules for each in own):
         return [each for each in own if each.rules]
     return [WeightedSum("fab", tuple(tool_groups), tuple(rules or usual_rules(fab, _USUAL_TERMS)))]
-
-
-def dispatch_with(fab: Fab, sums: Sequence[WeightedSum], weights: Iterable[float]) -> Dispatch:
-    values = iter(weights)
-    choices = [{rule: next(values) for rule in each.rules} for each in sums]
-    if sums[0].tool_groups == tuple(fab.tool_groups):
-        return Dispatch(choices[0])
-    pairs = zip(sums, choices, strict=True)
-    return Dispatch(tool_groups={group: choice for each, choice in pairs for group in each.tool_groups})

@@ -15,11 +15,12 @@ from fabgym.fab.runs.objectives import objective_for
 from fabgym.fab.runs.protocol import usual_horizon, warn_of_overload
 from fabgym.fab.tasks.fab_task import FabTask
 from fabgym.fab.tasks.full_scale import FullScaleTask
-from fabgym.fab.tasks.lcd import LCD_TASKS
+from fabgym.fab.tasks.lcd import LCD_RULES, LCD_TASKS
 from fabgym.fab.tasks.smt2020 import smt2020_tasks
 
 _LARGE = 2_000_000  # lot-steps in a replication
 _SEARCH_RUNS = 180
+_PAPERS = {"budget": 20_000_000, "version": 1}  # the terms of FAB1 and FAB2
 
 
 def task_for(fab: Fab, objective: str | None = None, **options: Any) -> FabTask:
@@ -45,12 +46,10 @@ FAMILY = Family(
     task_for=task_for,
     models=MODELS,
     tasks={
-        "fab1": _built_in(
-            "fab1", "FAB1's shape with our own numbers: 60 steps, 40 failing tools", budget=20_000_000
-        ),
-        "fab2": _built_in("fab2", "FAB2: 10 products on 13 tools", budget=20_000_000),
-        "fab2-exponential": _built_in("fab2-exponential", "FAB2 with exponential times", budget=20_000_000),
-        "fab2-priority": _built_in("fab2-priority", "FAB2 with two hot products", budget=20_000_000),
+        "fab1": _built_in("fab1", "FAB1's shape with our own numbers: 60 steps, 40 failing tools", **_PAPERS),
+        "fab2": _built_in("fab2", "FAB2: 10 products on 13 tools", **_PAPERS),
+        "fab2-exponential": _built_in("fab2-exponential", "FAB2 with exponential times", **_PAPERS),
+        "fab2-priority": _built_in("fab2-priority", "FAB2 with two hot products", **_PAPERS),
         "minifab": _built_in(
             "minifab",
             "Intel's Mini-Fab: batches, setups, maintenance",
@@ -73,7 +72,8 @@ FAMILY = Family(
         **LCD_TASKS,
     },
     rules={OWN_RANKING: "The rules that the model gives its tool groups, or else FIFO"}
-    | {name: rule.function.__doc__ or "" for name, rule in RULES.items()},
+    | {name: rule.function.__doc__ or "" for name, rule in RULES.items()}
+    | LCD_RULES,
     policies=(Dispatch, IndexPolicy, RuleTable, NeuralPolicy),
     claims=claims,
 )

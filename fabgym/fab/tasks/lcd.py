@@ -1,18 +1,23 @@
 """The tasks of the LCD TFT shop."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
 from fabgym.core.family import TaskEntry
+from fabgym.core.task import Policy
 from fabgym.fab.env.lcd import FOCUS, WEIGHTS_EACH_SHIFT
 from fabgym.fab.instances.catalog import load_fab
 from fabgym.fab.instances.lcd_shop import PLANS
+from fabgym.fab.policies.dispatch import Dispatch
 from fabgym.fab.runs.objectives import objective_for
 from fabgym.fab.tasks.fab_task import FabTask
 
 _OBJECTIVES = {"setup": ("setup_time", "setup time"), "throughput": ("moves", "throughput")}
 _BUDGETS = {"": 45, "-120": 120}  # by the ending of a task's name
+_LONG_RUNS = "long-runs"
+LCD_RULES = {_LONG_RUNS: "In the LCD shop: mmq, then plt at lithography and td at deposition"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +30,14 @@ class LcdTask(FabTask):
     @property
     def cost_of_lot_step(self) -> float:
         return 1 / self.protocol.lot_steps
+
+    def rules(self) -> Mapping[str, Policy]:
+        """Those of any fab, and one of the shop's own."""
+        weights = {"litho": {"mmq": 10, "plt": 1}, "deposition": {"mmq": 10, "td": 1}}
+        return {**super().rules(), _LONG_RUNS: Dispatch(tool_groups=weights)}
+
+    def rule(self, name: str) -> Policy | None:
+        return self.rules()[name] if name in LCD_RULES else super().rule(name)
 
 
 def _task(name: str, case: int, objective: str, budget: int) -> LcdTask:
@@ -40,7 +53,7 @@ def _task(name: str, case: int, objective: str, budget: int) -> LcdTask:
         budget=budget,
         replications=400,  # so many that fitting weights to the public seeds gains next to nothing
         version=1,
-        quick_agents=("fifo", "mmq", "pfs", "plt", "td", "random-search", "tree-search"),
+        quick_agents=("fifo", "mmq", "pfs", "plt", "td", _LONG_RUNS, "random-search", "tree-search"),
     )
 
 

@@ -1,5 +1,6 @@
 """What an agent sees of a fab's task: its environment, and boxes of weights or parameters to search."""
 
+import contextlib
 import dataclasses
 import functools
 from collections.abc import Callable
@@ -8,18 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fabgym.core.agent import Parameter, Search, Simulator
+from fabgym.core.agent import Simulator
+from fabgym.core.errors import FabgymError
+from fabgym.core.search import Search
 from fabgym.core.task import Policy, Task
 from fabgym.fab.engine.state import FabState
 from fabgym.fab.env.fab_env import FabEnv
 from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.tuning import Tuning, as_ranking_policy
-from fabgym.fab.policies.weights import dispatch_with, weighted_sums
 from fabgym.fab.runs import driver
 from fabgym.fab.runs.protocol import Protocol
 from fabgym.fab.runs.warm_states import run_warm
+from fabgym.fab.tasks.weight_box import WeightBox
 
 _SHORTEST_WARM_RUN = 0.25
+_REHEARSAL = 1e-3  # the length of a run that only compiles the rules and makes the warm states
 
 
 class FabSimulator(Simulator):
@@ -36,7 +40,8 @@ class FabSimulator(Simulator):
     ) -> None:
         super().__init__(task, seed, make_env, cost_of_lot_step)
         self._search = functools.partial(_FabSearch, self, searched, cost_of_lot_step, warm)
-        self.search = self._search(None)
+        weights = self._search(None)
+        self.search = weights if weights.parameters else None
 
     def tuning(self, policy: Any) -> Search:
         return self._search(policy)
@@ -51,21 +56,20 @@ class FabSimulator(Simulator):
 class _FabSearch(Search):
     """Over the parameters of `tune`, or without that over the weights of the fab's weighted sums."""
 
+    _spreads = True
+
     def __init__(
         self, simulator: Simulator, protocol: Protocol, cost_of_lot_step: float, warm: bool, tune: Any
     ) -> None:
-        fab, self._protocol, self._warm = protocol.fab, protocol, warm
-        self._tuning = None if tune is None else Tuning(tune, fab)
-        self._sums = weighted_sums(fab, list(fab.tool_groups))
-        if self._tuning:
-            parameters = [knob.parameter for knob in self._tuning.knobs]
+        self._protocol, self._warm = protocol, warm
+        self._box = WeightBox(protocol.fab) if tune is None else Tuning(tune, protocol.fab)
+        if isinstance(self._box, Tuning):
+            parameters = tuple(knob.parameter for knob in self._box.knobs)
         else:
-            parameters = [
-                Parameter(label, 0.0, 1.0, group=each.name) for each in self._sums for label in each.labels
-            ]
+            parameters = self._box.parameters
         run_cost = round(protocol.lot_steps * cost_of_lot_step) or 1
         shortest = _SHORTEST_WARM_RUN if warm else 0.1 if protocol.warmup else 1.0
-        super().__init__(simulator, tuple(parameters), run_cost, shortest)
+        super().__init__(simulator, parameters, run_cost, shortest)
 
     def _costs(self, points: NDArray[np.float64], seed: int, length: float) -> NDArray[np.float64]:
         full = self._protocol
@@ -74,9 +78,12 @@ class _FabSearch(Search):
         return np.array([_run(protocol, policy, seed, self._warm).clock.cost for policy in policies])
 
     def _policy(self, point: NDArray[np.float64]) -> Policy:
-        if self._tuning:
-            return self._tuning.policy(point.tolist())
-        return dispatch_with(self._protocol.fab, self._sums, point.tolist())
+        return self._box.policy(point.tolist())
+
+    def _prepare(self) -> None:
+        """At its highest values, a policy has every term that it can have."""
+        with contextlib.suppress(FabgymError):  # a run that is asked for will raise it, if it matters
+            self._costs(np.array([[each.high for each in self.parameters]]), 0, _REHEARSAL)
 
 
 def _run(protocol: Protocol, policy: RankingPolicy, seed: int, warm: bool) -> FabState:
