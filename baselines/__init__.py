@@ -1,7 +1,10 @@
 """fabgym's baseline agents, one package a method. They use only its public interface."""
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .tree_search import DecisionTreeSampler, OptunaAgent
 
 __all__ = ["DecisionTreeSampler", "OptunaAgent"]
 
