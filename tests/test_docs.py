@@ -1,16 +1,24 @@
-"""Runs every Python block of the manual: a page's blocks in order, in one fresh process and folder."""
+"""Runs every Python block of the manual: a page's blocks in order, as a script in a folder of its own.
+
+The pages share this process, since importing the libraries and loading the engines take longer than most
+examples do. The README's example, which is the first that anybody runs, gets a fresh one.
+"""
 
 import functools
 import importlib.util
 import re
+import runpy
 import shlex
 import subprocess
 import sys
 import textwrap
+import tomllib
+import traceback
 from pathlib import Path
 
 import gymnasium as gym
 import pytest
+import typer
 from typer.testing import CliRunner
 
 import fabgym
@@ -18,7 +26,8 @@ from fabgym.cli.commands import app
 from fabgym.registry import ENVIRONMENTS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+README = ROOT / "README.md"
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 TESTBED = ROOT.parent / "shared/data/smt2020-official"
 ATTENTION = ROOT / "docs/tutorial-attention.md"  # it has a test of its own, which goes on to its commands
 EXTRAS = {
@@ -28,6 +37,9 @@ EXTRAS = {
     "pettingzoo": "pettingzoo",
 }
 BLOCK = re.compile(r"^( *)```python\n(.*?)^\1```", re.DOTALL | re.MULTILINE)
+MODEL = re.compile(r"^```toml\n(kind = .*?)^```", re.DOTALL | re.MULTILINE)
+CODE = re.compile(r"```.*?```|`[^`\n]*`", re.DOTALL)
+COMMAND = re.compile(r"(?:^ *|`)(?:scripts/)?fabgym +([a-z][a-z-]*)([^`#\n]*)", re.MULTILINE)
 
 
 def script_of(page):
@@ -46,29 +58,56 @@ def skip_without_extras(page):
             pytest.skip(f"the page needs {module}, which comes with an extra")
 
 
-def run(page, folder):
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def written(page, folder):
+    skip_without_extras(page)
     script = folder / f"{page.stem}_page.py"
     script.write_text(script_of(page), encoding="utf-8")
-    return subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=1800)
+    return script
+
+
+def without_failures(benchmark):
+    """An agent that raises only fails its own row, so a broken example would otherwise end well."""
+
+    def checked(*arguments, **options):
+        report = benchmark(*arguments, **options)
+        assert not [row.error for row in getattr(report, "rows", ()) if getattr(row, "error", None)]
+        return report
+
+    return checked
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """Runs a page as `python page.py` would, and afterwards forgets the modules that the page wrote."""
+    monkeypatch.setattr(fabgym, "benchmark", without_failures(fabgym.benchmark))
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield lambda page: runpy.run_path(str(written(page, tmp_path)), run_name="__main__")
+    for file in tmp_path.glob("*.py"):
+        if getattr(sys.modules.get(file.stem), "__file__", None) == str(file):
+            del sys.modules[file.stem]
+
+
+def test_the_code_in_the_readme_runs(tmp_path):
+    command = [sys.executable, written(README, tmp_path)]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=1800)
+    assert done.returncode == 0, done.stderr[-3000:]
 
 
 @pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if script_of(page) and page != ATTENTION],
-    ids=lambda page: page.relative_to(ROOT).as_posix(),
+    "page", [page for page in PAGES if script_of(page) and page not in (README, ATTENTION)], ids=name_of
 )
-def test_the_code_on_a_page_runs(page, tmp_path):
-    skip_without_extras(page)
-    done = run(page, tmp_path)
-    assert done.returncode == 0, done.stderr[-3000:]
+def test_the_code_on_a_page_runs(page, run):
+    run(page)
 
 
-def test_the_attention_tutorial_leads_to_a_verified_row(tmp_path, monkeypatch):
+def test_the_attention_tutorial_leads_to_a_verified_row(run, tmp_path, monkeypatch):
     """Its commands run as they are written, on a task that is cut to two days."""
-    skip_without_extras(ATTENTION)
-    done = run(ATTENTION, tmp_path)
-    assert done.returncode == 0, done.stderr[-3000:]
-    monkeypatch.chdir(tmp_path)
+    run(ATTENTION)
     short = functools.partial(fabgym.load_task, horizon=2.0, warmup=0.0)
     monkeypatch.setattr("fabgym.leaderboard.submit.load_task", short)
     commands = re.findall(r"^fabgym ((?:submit|verify|leaderboard) .*)", ATTENTION.read_text("utf-8"), re.M)
@@ -80,13 +119,44 @@ def test_the_attention_tutorial_leads_to_a_verified_row(tmp_path, monkeypatch):
     assert any("Attention" in row and "re-simulated" in row.partition("</tr>")[0] for row in rows)
 
 
-def test_a_broken_block_is_reported_at_its_line(tmp_path):
+def test_a_broken_block_is_reported_at_its_line(run, tmp_path):
     page = tmp_path / "page.md"
     page.write_text("Text\n```python\nx = 0\n```\n```sh\nls\n```\n- Item\n  ```python\n  1 / x\n  ```\n")
-    done = run(page, tmp_path)
-    assert done.returncode == 1
-    assert "line 10" in done.stderr
-    assert "ZeroDivisionError" in done.stderr
+    with pytest.raises(ZeroDivisionError) as raised:
+        run(page)
+    assert traceback.extract_tb(raised.tb)[-1].lineno == 10
+
+
+def test_an_example_whose_policy_fails_is_broken(run, tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        '```python\nimport fabgym\nfabgym.benchmark("random-mdp", ["myopic", lambda *_: 1 / 0])\n```\n'
+    )
+    with pytest.raises(AssertionError, match="ZeroDivisionError"):
+        run(page)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_commands_on_a_page_exist_with_their_flags(page):
+    commands = typer.main.get_command(app).commands
+    code = "\n".join(CODE.findall(page.read_text("utf-8"))).replace("\\\n", " ")
+    for name, rest in COMMAND.findall(code):
+        assert name in commands
+        known = {flag for each in commands[name].params for flag in (*each.opts, *each.secondary_opts)}
+        assert set(re.findall(r"(?<= )--[a-z-]+", rest)) <= known | {"--help"}, f"fabgym {name}{rest}"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        pytest.param(text, id=name_of(page))
+        for page in PAGES
+        for text in MODEL.findall(page.read_text("utf-8"))
+    ],
+)
+def test_a_model_on_a_page_loads(text, tmp_path):
+    (tmp_path / "model.toml").write_text(text, encoding="utf-8")
+    assert fabgym.load_model(tmp_path / "model.toml").kind == tomllib.loads(text)["kind"]
 
 
 @pytest.mark.parametrize("name", ENVIRONMENTS)
@@ -104,7 +174,7 @@ def test_an_environment_is_on_one_page_with_its_true_spaces(name):
     assert env.action_space == eval(actions, vars(gym.spaces) | box)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_every_link_leads_somewhere(page):
     for path, anchor in re.findall(
         r"\]\((?!http)([^)#]*)#?([^)]*)\)", BLOCK.sub("", page.read_text("utf-8"))
