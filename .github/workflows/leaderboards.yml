@@ -12,6 +12,8 @@ jobs:
   verify:
     runs-on: ubuntu-latest
     timeout-minutes: 180
+    env:
+      EXTRAS: entries # no torch
     steps:
       - uses: actions/checkout@v4
         with:
