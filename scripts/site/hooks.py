@@ -19,7 +19,7 @@ CONTRIBUTING = ROOT / "CONTRIBUTING.md"  # the one page that is kept outside doc
 _LINK = re.compile(r"(```.*?```|`[^`\n]*`)|(?<!!)\[([^\]]*)\]\((?!\w+:|#)([^)#]+)(#[^)]*)?\)", re.DOTALL)
 _LISTED = re.compile(r"^(##+) (.*)|^\| \[([^\]]*)\]\(([^)]*)\)", re.MULTILINE)
 _REMOTE = re.compile(r"""(?:\bsrc=|<link\b[^>]*\bhref=)["']((?:\w+:)?//[^"']*)""")
-_BLOCK_TAG = re.compile(r"<(li|pre|tr)\b")
+_BLOCK_TAG = re.compile(r"<(ol|ul|li|pre|tr)\b")
 
 log = logging.getLogger("mkdocs.hooks")  # a warning fails the build
 
@@ -82,7 +82,7 @@ def on_page_content(html: str, page: Page, **_: Any) -> None:
         on_github = MarkdownIt().enable("table").render(page.markdown or "")
         if Counter(_BLOCK_TAG.findall(html)) != Counter(_BLOCK_TAG.findall(on_github)):
             log.warning(
-                f"{page.file.src_uri} has other list items, table rows or code blocks here than on GitHub."
+                f"{page.file.src_uri} has other lists, table rows or code blocks here than on GitHub."
                 " Put a blank line before each list and table, and indent by four spaces within a list"
             )
 
