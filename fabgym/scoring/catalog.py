@@ -12,16 +12,19 @@ from fabgym.core.files.text import read_toml
 from fabgym.core.schema import Model
 from fabgym.core.task import Task
 from fabgym.registry import FAMILIES
+from fabgym.scoring.suites.definitions import SUITES
 
 TaskLike: TypeAlias = Task | Model | str | os.PathLike[str]
 
 
 def family(kind: str) -> Family[Model]:
+    """The family of that kind, such as "fab", which is imported when it is first asked for."""
     found: Family[Model] = importlib.import_module(f"fabgym.{kind}.tasks").FAMILY
     return found
 
 
 def families() -> Iterator[Family[Model]]:
+    """Every family, in the order of the registry."""
     return map(family, FAMILIES)
 
 
@@ -31,7 +34,11 @@ def task_entries() -> dict[str, TaskEntry]:
 
 
 def load_model(model: str | os.PathLike[str]) -> Model:
-    """A built-in model by name, or the one in a file or folder."""
+    """A built-in model by name, or the one in a file or folder.
+
+    Args:
+        model: The name of a built-in model or task, or a path.
+    """
     return load_task(model).model
 
 
@@ -44,8 +51,11 @@ def load_task(
 ) -> Task:
     """A built-in task by name, or the task for a model: built in, in a file or folder, or made in Python.
 
-    `data` is the folder of a task whose data fabgym doesn't ship. Other options, such as `budget`,
-    `replications` or `horizon`, replace the task's own.
+    Args:
+        task: A built-in name, a path, a model or a task.
+        objective: The name of another objective than the task's own.
+        data: The folder of a task whose data fabgym doesn't ship.
+        options: Such as `budget`, `replications` or `horizon`. They replace the task's own.
     """
     found = task if isinstance(task, Task | Model) else _find(task, None if data is None else Path(data))
     if isinstance(found, Model):
@@ -69,6 +79,11 @@ def _find(name: str | os.PathLike[str], data: Path | None) -> Task | Model:
         if name in candidate.models:
             return candidate.model(name)
         names += [*candidate.tasks, *candidate.models]
+    if name in SUITES and not os.path.isdir(name):  # noqa: PTH112
+        raise InputError(
+            f"{name} is a suite, not a task. Run it with `fabgym benchmark {name}` or fabgym.benchmark_suite,"
+            f" or name one of its tasks: {', '.join(SUITES[str(name)].tasks)}"
+        )
     if not is_path(name):
         raise InputError(unknown("task or model", name, dict.fromkeys(names)))
     return _family_of(Path(name)).read(Path(name))

@@ -2,9 +2,10 @@
 
 import functools
 import importlib.metadata
+import itertools
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -57,28 +58,40 @@ def entrants(task: Task, agents: Iterable[Any] | Mapping[str, Any] | None) -> li
         return [entrant(task, name) for name in agents]
     if isinstance(agents, Mapping):
         return [Entrant(str(name), entrant(task, agent).method) for name, agent in agents.items()]
-    wanted = (
-        list(agents)
-        if isinstance(agents, Iterable) and not isinstance(agents, str) and not callable(agents)
-        else [agents]
-    )
-    wanted = [each for agent in wanted for each in (_runnable(task) if agent == "all" else [agent])]
     found: dict[str, Entrant] = {}
-    for index, agent in enumerate(wanted):
-        if isinstance(agent, str) and agent in wanted[:index]:
-            continue
-        row, copies = entrant(task, agent), 1
-        name = row.name
-        while name in found:
-            copies += 1
-            name = f"{row.name} ({copies})"
-        found[name] = Entrant(name, row.method, row.is_rule and copies == 1)
+    for agent in listed(agents, lambda: _runnable(task)):
+        row = entrant(task, agent)
+        name = unused_name(row.name, found)
+        found[name] = Entrant(name, row.method, row.is_rule and name == row.name)
     if not found:
         raise InputError("agents: there is none to benchmark")
     return list(found.values())
 
 
-def entrant(task: Task, agent: Any) -> Entrant:
+def listed(agents: Any, everyone: Callable[[], list[str]]) -> list[Any]:
+    """One agent or several as a list, with "all" spelt out by `everyone`, and no name twice."""
+    several = isinstance(agents, Iterable) and not isinstance(agents, str) and not callable(agents)
+    given = agents if several else [agents]
+    wanted = [each for agent in given for each in (everyone() if agent == "all" else [agent])]
+    return [
+        each for index, each in enumerate(wanted) if not (isinstance(each, str) and each in wanted[:index])
+    ]
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """The name itself, or else the first of "name (2)", "name (3)" and so on that is free."""
+    numbered = (f"{name} ({copy})" for copy in itertools.count(2))
+    return next(each for each in itertools.chain([name], numbered) if each not in taken)
+
+
+def entrant(task: Task, agent: Any, suggest: bool = True) -> Entrant:
+    """One row of a benchmark.
+
+    Args:
+        task: The task that it has to apply to.
+        agent: A name, a path, FILE.py:NAME, an agent, an agent's class or a policy.
+        suggest: Whether an error lists the task's baselines, which takes seconds on a large fab.
+    """
     if isinstance(agent, os.PathLike):  # it is never a rule's or an agent's name
         agent = os.path.join(os.curdir, agent)  # noqa: PTH118
     name = agent
@@ -92,16 +105,16 @@ def entrant(task: Task, agent: Any) -> Entrant:
         if ":" in agent:
             name, agent = agent.rpartition(":")[2], load(agent)
         elif agent in installed_agents():
-            return Entrant(name, _applicable(task, installed_agents()[name], name))
+            return Entrant(name, _applicable(task, installed_agents()[name], name, suggest))
         else:
-            raise InputError(unknown("agent", agent, baseline_names(task)))
+            raise InputError(unknown("agent", agent, baseline_names(task) if suggest else ()))
     if isinstance(agent, type):
         try:
             agent = agent()
         except Exception as error:
             raise InputError(f"{agent.__name__}() raised {blame(error)}") from error
     if isinstance(agent, Agent):
-        return Entrant(agent.name, _applicable(task, agent, agent.name))
+        return Entrant(agent.name, _applicable(task, agent, agent.name, suggest))
     if not callable(agent):
         raise InputError(
             f"{name!r:.80} is neither a fabgym.Agent nor a policy, which is called as (observation, info)"
@@ -111,6 +124,7 @@ def entrant(task: Task, agent: Any) -> Entrant:
 
 
 def baseline_names(task: Task) -> list[str]:
+    """The task's rules, the default one first, and then the installed agents that apply to it."""
     simulator = task.simulator(0)
     return [
         *task.rules(),
@@ -122,15 +136,14 @@ def _runnable(task: Task) -> list[str]:
     names, agents = baseline_names(task), installed_agents()
     needs = {name: need for name in names if name in agents and (need := agents[name].missing())}
     for name, need in needs.items():
-        warnings.warn(f"{name} is left out: {need}", FabgymWarning, stacklevel=4)
+        warnings.warn(f"{name} is left out: {need}", FabgymWarning, stacklevel=6)
     return [name for name in names if name not in needs]
 
 
-def _applicable(task: Task, agent: Agent, name: str) -> Agent:
+def _applicable(task: Task, agent: Agent, name: str, suggest: bool) -> Agent:
     if not agent.applies_to(task.simulator(0)):
-        raise InputError(
-            f"agent {name!r} does not apply to {task.name}; choose from {', '.join(baseline_names(task))}"
-        )
+        others = f"; choose from {', '.join(baseline_names(task))}" if suggest else ""
+        raise InputError(f"agent {name!r} does not apply to {task.name}{others}")
     if need := agent.missing():
         raise InputError(need)
     return agent

@@ -3,9 +3,12 @@
 from fabgym.registry import ENVIRONMENTS
 from fabgym.scoring.catalog import families
 from fabgym.scoring.entrants import installed_agents
+from fabgym.scoring.suites.definitions import SUITES
 
 
 def listing() -> dict[str, list[dict[str, str]]]:
+    """The suites, tasks, environments and agents, each with its name, family and description."""
+    suites = [_entry(name, "", suite.description) for name, suite in SUITES.items()]
     tasks, rules = [], []
     for family in families():
         tasks += [_entry(name, family.kind, task.description) for name, task in family.tasks.items()]
@@ -15,7 +18,7 @@ def listing() -> dict[str, list[dict[str, str]]]:
         for name, (location, model) in ENVIRONMENTS.items()
     ]
     agents = [_entry(name, "", agent.description) for name, agent in installed_agents().items()]
-    return {"tasks": tasks, "environments": environments, "agents": rules + agents}
+    return {"suites": suites, "tasks": tasks, "environments": environments, "agents": rules + agents}
 
 
 def _entry(name: str, family: str, description: str) -> dict[str, str]:

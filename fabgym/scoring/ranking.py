@@ -20,9 +20,18 @@ _MOST_HALF_WIDTHS = 4
 
 @dataclass(frozen=True)
 class Run:
-    """One policy and its score."""
+    """One policy and its score.
 
-    policy: Policy | None  # None if a search returned code, and that could not be stored or sent
+    Attributes:
+        policy: None if a search returned code, and that could not be stored or sent.
+        score: Its score on the task's replications.
+        fixed: Whether it is a fixed policy, and not what a search found.
+        budget_used: What the search spent, in the task's unit.
+        notes: What the agent had to say.
+        curve: The budget used and the score at each checkpoint, if it made any.
+    """
+
+    policy: Policy | None
     score: Score
     fixed: bool
     budget_used: float = 0.0
@@ -32,19 +41,36 @@ class Run:
 
 @dataclass(frozen=True)
 class Row:
-    """One agent's result. Only a row with neither a flag nor an error has a rank."""
+    """One agent's result. Only a row with neither a flag nor an error has a rank.
+
+    Attributes:
+        agent: Its name.
+        mean: The objective, over all runs and replications.
+        half_width: That of the mean's 95% interval.
+        rank: 1 is the best. Only equal means share a rank.
+        difference: The paired difference to the best row.
+        gap: How much worse it is than the tightest bound, as a share of that.
+        budget_used: The most that one run took.
+        flag: Why it has no sound score, such as "unstable" or "infeasible".
+        error: What went wrong, if the agent failed.
+        runs: Each run's policy and score.
+        tied_with_best: Whether noise can explain its difference. It is true of the best row too.
+        gap_half_width: That of the gap's 95% interval.
+        gap_to_best_known: How much worse it is than the best known score, as a share of that.
+        gap_to_best_known_half_width: That of this gap's 95% interval.
+    """
 
     agent: str
     mean: float = math.nan
     half_width: float | None = None
     rank: int | None = None
-    difference: Estimate | None = None  # paired, to the best row
-    gap: float | None = None  # to the tightest bound, as a share of it
-    budget_used: float = 0.0  # the most that one run took
+    difference: Estimate | None = None
+    gap: float | None = None
+    budget_used: float = 0.0
     flag: str | None = None
     error: str | None = None
     runs: tuple[Run, ...] = field(default=(), repr=False)
-    tied_with_best: bool = False  # whether noise can explain its difference; true of the best row too
+    tied_with_best: bool = False
     gap_half_width: float | None = None
     gap_to_best_known: float | None = None
     gap_to_best_known_half_width: float | None = None
@@ -107,6 +133,7 @@ def rank(
 
 
 def unranked(task: Contest, name: str, runs: Sequence[Run]) -> Row:
+    """An agent's row before it is compared with any other, from its runs."""
     score = task_estimate(task, [run.score.values for run in runs], runs[0].fixed)
     flag = next((run.score.flag for run in runs if run.score.flag), None)
     flag = flag or (None if math.isfinite(score.mean) else "no score")
@@ -115,6 +142,7 @@ def unranked(task: Contest, name: str, runs: Sequence[Run]) -> Row:
 
 
 def difference(task: Contest, row: Row, other: Row) -> Estimate:
+    """The row's mean less the other's, with the 95% interval of their paired replications."""
     paired = task_estimate(task, _paired(row, other), row.runs[0].fixed and other.runs[0].fixed)
     return Estimate(row.mean - other.mean, paired.half_width)
 

@@ -1,5 +1,6 @@
 """The tasks and entrants that one `fabgym benchmark` command names."""
 
+import contextlib
 import re
 import warnings
 from collections.abc import Sequence
@@ -8,8 +9,9 @@ from typing import Any
 
 from fabgym.core.errors import FabgymWarning, InputError
 from fabgym.core.task import Task
+from fabgym.registry import FAMILIES
 from fabgym.scoring.catalog import load_task, task_entries
-from fabgym.scoring.entrants import Entrant, entrants
+from fabgym.scoring.entrants import Entrant, entrant, entrants
 
 
 def select_tasks(names: Sequence[str], data: Path | None, **options: Any) -> list[Task]:
@@ -38,22 +40,35 @@ def select_entrants(tasks: Sequence[Task], agents: Sequence[str] | None) -> list
     """Each agent runs on those of the tasks that it applies to, and there must be one."""
     if not agents or len(tasks) == 1:
         return [(task, entrants(task, agents or None)) for task in tasks]
-    fitting: list[list[str]] = [[] for _ in tasks]
-    for agent in agents:
-        errors = []
-        for task, names in zip(tasks, fitting, strict=True):
-            try:
-                entrants(task, agent)
-                names.append(agent)
-            except InputError as error:
-                errors.append(error)
-        if len(errors) == len(tasks):
-            raise errors[0]
-    if idle := [task.name for task, names in zip(tasks, fitting, strict=True) if not names]:
+    fitting = {agent: entrants_by_task(tasks, agent) for agent in agents if agent != "all"}
+    names = {
+        task.name: [agent for agent in agents if agent == "all" or task.name in fitting[agent]]
+        for task in tasks
+    }
+    if idle := [task.name for task in tasks if not names[task.name]]:
         warnings.warn(
             f"left out, as none of the agents applies: {', '.join(idle)}", FabgymWarning, stacklevel=2
         )
-    return [(task, entrants(task, names)) for task, names in zip(tasks, fitting, strict=True) if names]
+    return [(task, entrants(task, names[task.name])) for task in tasks if names[task.name]]
+
+
+def entrants_by_task(tasks: Sequence[Task], agent: Any) -> dict[str, Entrant]:
+    """An agent's row on each of the tasks that it applies to, by the task's name. There must be one."""
+    rows = {}
+    for task in tasks:
+        with contextlib.suppress(InputError):
+            rows[task.name] = _of_its_family(task, entrant(task, agent, suggest=False))
+    if not rows:
+        _of_its_family(tasks[0], entrant(tasks[0], agent))  # raises the first task's reason in full
+    return rows
+
+
+def _of_its_family(task: Task, row: Entrant) -> Entrant:
+    """A policy whose class is a family's, such as a fab's dispatching rule, applies only to that family."""
+    for kind in FAMILIES:
+        if kind != task.model.kind and type(row.method).__module__.startswith(f"fabgym.{kind}."):
+            raise InputError(f"{row.name} is a policy for {kind} tasks, and does not apply to {task.name}")
+    return row
 
 
 def folder_name(task: Task) -> str:

@@ -61,6 +61,7 @@ def with_imports(folders: Sequence[Path], files: Sequence[Path]) -> list[Path]:
 
 
 def is_installed(path: Path) -> bool:
+    """Whether a path is in the standard library or among the installed packages."""
     in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     return in_packages or path.is_relative_to(_STANDARD_LIBRARY)
 

@@ -1,0 +1,1 @@
+"""Suites: a few tasks that are run together, and whose scores make one number."""
