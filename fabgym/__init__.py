@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from fabgym.scoring.catalog import load_model, load_task
     from fabgym.scoring.evaluation import Score, evaluate, load_policy
     from fabgym.scoring.report import Report
+    from fabgym.scoring.suites.report import SuiteReport
+    from fabgym.scoring.suites.running import benchmark_suite
     from fabgym.scoring.training import Training, train
 
 __version__ = VERSION
@@ -42,9 +44,11 @@ __all__ = [
     "Score",
     "Search",
     "Simulator",
+    "SuiteReport",
     "Task",
     "Training",
     "benchmark",
+    "benchmark_suite",
     "evaluate",
     "export_onnx",
     "load_model",
@@ -70,6 +74,8 @@ _LAZY = {
     "scoring.catalog": ("load_model", "load_task"),
     "scoring.evaluation": ("Score", "evaluate", "load_policy"),
     "scoring.report": ("Report",),
+    "scoring.suites.report": ("SuiteReport",),
+    "scoring.suites.running": ("benchmark_suite",),
     "scoring.training": ("Training", "train"),
 }
 

@@ -51,7 +51,6 @@ LACKING = {
     "fabgym.fab.Uniform",
     "fabgym.fab.foundry",
     "fabgym.load_policy",
-    "fabgym.load_task",
     "fabgym.train",
     "fabgym_baselines.OptunaAgent",
     "fabgym_baselines.index_tuning.AGENTS",

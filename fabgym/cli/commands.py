@@ -115,7 +115,8 @@ def bounds(
 @app.command()
 def benchmark(
     tasks: Annotated[
-        list[str], Argument(metavar="TASK|MODEL...", help="Tasks, 'all', or any models that simulate takes.")
+        list[str],
+        Argument(metavar="TASK|MODEL...", help="A suite such as core; or tasks, 'all', or any models."),
     ],
     agent: Annotated[
         list[str] | None,
@@ -150,15 +151,21 @@ def benchmark(
     json: Json = False,
 ) -> None:
     """Rank agents on tasks, against the reference lines."""
-    from fabgym.cli import output
+    from fabgym.cli import output, suites
     from fabgym.scoring.benchmark import benchmark_all
     from fabgym.scoring.parallel import Runner
     from fabgym.scoring.selection import folder_name, select_entrants, select_tasks
     from fabgym.scoring.tuning import tuning
 
     runner = Runner(jobs, scheduler, timeout_for([*(agent or []), tune or ""], timeout))
+    protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
+    if suites.names_a_suite(tasks):
+        changes = {"objective": objective, "budget": budget, "tune": tune, **protocol}
+        suites.show_suite(
+            tasks[0], agent, changes, out, json, seed=seed, runs=runs, data=data, **vars(runner)
+        )
+        return
     with output.working("benchmarking") as progress:
-        protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
         chosen = select_tasks(tasks, data, objective=objective, budget=budget, runs=runs, **protocol)
         fields = [(task, tuning(task, rows, tune)) for task, rows in select_entrants(chosen, agent)]
         reports = benchmark_all(fields, seed, runner, out, progress)
