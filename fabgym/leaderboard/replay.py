@@ -34,10 +34,6 @@ class Replay:
     fresh: list[Run]
 
 
-def with_fresh_seeds(task: Task, runs: list[Run], seed: int) -> Replay:
-    return Replay(runs, [Run(run.policy, evaluate(task, run.policy, seed=seed), run.fixed) for run in runs])
-
-
 def replay_agent(task: Task, submission: Submission, fresh_seed: int | None, timeout: float | None) -> Replay:
     """Make all of an entry's runs again. The timeout is for each."""
     call = functools.partial(_replay, task, submission.record, fresh_seed)
@@ -81,8 +77,10 @@ def _replay(task: Task, record: Record, fresh_seed: int | None) -> Replay:
     if record.searched != (chosen.policy is None):
         raise PolicyError(f"searched is {record.searched}, which {chosen.name} does not bear out")
     runs = [run_once(task, chosen, PUBLIC_SEED, run) for run in range(len(record.runs))]
-    replay = Replay(runs, []) if fresh_seed is None else with_fresh_seeds(task, runs, fresh_seed)
-    return Replay(*([replace(run, policy=None) for run in part] for part in (replay.public, replay.fresh)))
+    public = [replace(run, policy=None) for run in runs]
+    if fresh_seed is None:
+        return Replay(public, [])
+    return Replay(public, [Run(None, evaluate(task, run.policy, seed=fresh_seed), run.fixed) for run in runs])
 
 
 def _missing_part(task: Task, agent: str) -> str | None:

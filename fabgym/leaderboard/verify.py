@@ -15,12 +15,12 @@ from fabgym.core.task import Policy, Task
 from fabgym.leaderboard.breaches import breaches, differences
 from fabgym.leaderboard.noise import beats, is_fitted, is_luckier
 from fabgym.leaderboard.record import PUBLIC_SEED, TOLERANCE, FreshScore, Level, Record, Stamp, finite
-from fabgym.leaderboard.replay import Replay, replay_agent, with_fresh_seeds
+from fabgym.leaderboard.replay import Replay, replay_agent
+from fabgym.leaderboard.scores import Scores
 from fabgym.leaderboard.submission import STAMP, Submission
 from fabgym.leaderboard.submit import official_task
 from fabgym.scoring.catalog import task_entries
 from fabgym.scoring.entrants import installed_agents
-from fabgym.scoring.evaluation import evaluate
 from fabgym.scoring.fingerprint import versions
 from fabgym.scoring.ranking import Run, unranked
 
@@ -35,6 +35,8 @@ def random_seed() -> int:
 
 @dataclass
 class Verdict:
+    """What a verification found. An entry with `problems` has failed."""
+
     submission: Submission
     level: Level = "not verified"
     fitted: bool = False
@@ -44,6 +46,7 @@ class Verdict:
     awaits_run_code: bool = False
 
     def stamp(self, tolerance: float) -> Stamp:
+        """What verification.json is to hold, for a verification with this tolerance."""
         fresh = None if self.problems else self.fresh
         digest = self.submission.digest
         return Stamp(digest=digest, level=self.level, tolerance=tolerance, fitted=self.fitted, fresh=fresh)
@@ -75,7 +78,7 @@ class Verifier:
         )
         self._task = functools.cache(lambda name: official_task(name, data))
         self._target = functools.cache(lambda name: _target(self._task(name)))
-        self._control = functools.cache(lambda name: _control(self._task(name), fresh_seed))
+        self._scores = Scores()
 
     def verify(self, submission: Submission) -> Verdict:
         """Leave what was found in the folder, in place of any stamp that was there."""
@@ -134,11 +137,17 @@ class Verifier:
         if policies is None:
             self._run_code(task, verdict)
             return
-        runs = [Run(each, evaluate(task, each), not record.searched) for each in policies]
-        verdict.problems += differences(record, runs, self.tolerance, budgets=False)
+
+        def runs(seed: int) -> list[Run]:
+            return [Run(each, self._scores.of(task, each, seed), not record.searched) for each in policies]
+
+        public = runs(PUBLIC_SEED)
+        verdict.problems += differences(record, public, self.tolerance, budgets=False)
+        if verdict.problems:
+            return
         verdict.level = "re-simulated"
-        self._judge_fresh(task, with_fresh_seeds(task, runs, self.fresh_seed), verdict)
-        if record.searched and record.agent and self.run_code and not verdict.problems:
+        self._judge_fresh(task, Replay(public, runs(self.fresh_seed)), verdict)
+        if record.searched and record.agent and self.run_code:
             self._repeat_search(task, verdict)
 
     def _run_code(self, task: Task, verdict: Verdict) -> None:
@@ -169,9 +178,16 @@ class Verifier:
         )
         if fresh.flag and not public.flag:
             verdict.notes.append(f"on fresh seeds it is {fresh.flag}")
-        if not public.flag and is_fitted(task, public, fresh, lambda: self._control(task.name)):
+        if not public.flag and is_fitted(task, public, fresh, lambda: self._control(task)):
             verdict.fitted = True
             verdict.notes.append(FITTED)
+
+    def _control(self, task: Task) -> list[float]:
+        """The default rule's scores on the public seeds and then on the fresh ones."""
+        if (rule := next(iter(task.rules().values()), None)) is None:
+            return []
+        scores = (self._scores.of(task, rule, seed) for seed in (PUBLIC_SEED, self.fresh_seed))
+        return [value for score in scores for value in score.values]
 
     def _repeat_search(self, task: Task, verdict: Verdict) -> None:
         record = verdict.submission.record
@@ -230,9 +246,3 @@ def _other_libraries(record: Record) -> str:
 
 def _target(task: Task) -> Reference | None:
     return task.bounds().target(task.objective.direction)
-
-
-def _control(task: Task, fresh_seed: int) -> list[float]:
-    """The default rule's scores on the public seeds and then on the fresh ones."""
-    seeds = (PUBLIC_SEED, fresh_seed) if task.rules() else ()
-    return [value for seed in seeds for value in evaluate(task, seed=seed).values]
