@@ -29,6 +29,7 @@ To publish it, fork fabgym's repository, and in your clone:
 
 
 def next_steps(entry: Submission, out: Path) -> Group:
+    """The new entry's score, and how to verify and publish it from the folder `out`."""
     record = entry.record
     parts = ["the policy as plain data"] * record.plain + ["your code"] * bool(record.code)
     steps = _NEXT_STEPS.format(
@@ -43,6 +44,7 @@ def next_steps(entry: Submission, out: Path) -> Group:
 
 
 def table(verdicts: Sequence[Verdict], seed: int) -> Group:
+    """One row for each entry, with its problems below. `seed` is that of the fresh seeds."""
     rows = plain_table(
         "task", "name", "stated", "on fresh seeds", "verified", text=("task", "name", "verified")
     )
@@ -58,6 +60,7 @@ def table(verdicts: Sequence[Verdict], seed: int) -> Group:
 
 
 def document(verdicts: Sequence[Verdict], refused: Sequence[str], seed: int) -> dict[str, Any]:
+    """The same as JSON, with the errors of the entries that were `refused`."""
     entries = [
         {
             "folder": str(verdict.submission.folder),

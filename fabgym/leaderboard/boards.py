@@ -28,22 +28,27 @@ class Entry:
 
     @property
     def score(self) -> str:
+        """The mean with its interval, or why it has none."""
         return score_text(self.row)
 
     @property
     def difference(self) -> str:
+        """The paired difference to the best entry."""
         return difference_text(self.row)
 
     @property
     def gap(self) -> str:
+        """The gap to the tightest bound."""
         return gap_text(self.row.gap, self.row.gap_half_width)
 
     @property
     def gap_to_best_known(self) -> str:
+        """The gap to the best known score."""
         return gap_text(self.row.gap_to_best_known, self.row.gap_to_best_known_half_width)
 
     @property
     def spent(self) -> str:
+        """The number of runs, and the most that one of them spent."""
         return f"{len(self.record.runs)} × {self.row.budget_used:,.0f}" if self.record.searched else "fixed"
 
 
@@ -58,11 +63,18 @@ class Board:
 
     @property
     def name(self) -> str:
+        """The task's name."""
         return self.facts.terms.name
 
     @property
     def version(self) -> int:
+        """The version of the task that the entries were made for."""
         return self.facts.terms.version
+
+    @property
+    def rows(self) -> list[Row]:
+        """The entries as ranking sees them, best first."""
+        return [entry.row for entry in self.entries]
 
     @property
     def versions(self) -> list["Board"]:
@@ -83,18 +95,22 @@ class Board:
 
     @property
     def target(self) -> Reference | None:
+        """The tightest line that no policy can beat."""
         return self.facts.bounds.target(self.facts.terms.direction)
 
     @property
     def best_known(self) -> Reference | None:
+        """The best of the task's reached scores and its verified entries."""
         return self.record_holder or self.facts.bounds.best_known(self.facts.terms.direction)
 
     @property
     def best(self) -> Entry | None:
+        """The entry of the first rank."""
         return next((entry for entry in self.entries if entry.row.rank), None)
 
     @property
     def tied_with_best(self) -> int:
+        """How many other entries can't be told from the best."""
         return max(0, sum(entry.row.tied_with_best for entry in self.entries) - 1)
 
     @property
@@ -118,6 +134,7 @@ class Standing:
 
     @property
     def mean_rank(self) -> float:
+        """Over the boards on which it has a rank."""
         return statistics.fmean(
             [each.row.rank for each in self.entries.values() if each.row.rank] or [math.inf]
         )
@@ -137,6 +154,7 @@ def read_boards(folder: Path, data: Path | None = None, renew: Collection[str] =
 
 
 def standings(boards: Sequence[Board]) -> list[Standing]:
+    """Every name on these boards, the best mean rank first."""
     found: dict[str, Standing] = {}
     for board in boards:
         for entry in board.versions[0].entries:

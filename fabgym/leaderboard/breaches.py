@@ -37,6 +37,7 @@ def breaches(task: Task, record: Record, policies: Sequence[Policy] | None) -> I
 
 
 def differences(record: Record, runs: Sequence[Run], tolerance: float, budgets: bool) -> Iterator[str]:
+    """Where the runs are further from the record than `tolerance`; in what they spent too, if `budgets`."""
     for index, (stated, found) in enumerate(zip(record.runs, map(RunRecord.of, runs), strict=True)):
         for replication, (value, truth) in enumerate(zip(stated.values, found.values, strict=True)):
             if not close(value, truth, tolerance):
@@ -48,6 +49,7 @@ def differences(record: Record, runs: Sequence[Run], tolerance: float, budgets: 
 
 
 def close(stated: float | None, found: float | None, tolerance: float) -> bool:
+    """Whether two scores differ by at most that share, or are both missing."""
     if stated is None or found is None:
         return stated is found
     return math.isclose(stated, found, rel_tol=tolerance, abs_tol=1e-9)

@@ -38,6 +38,7 @@ class Facts(Schema):
 
 
 def facts_of(task: Task) -> Facts:
+    """Those of a built-in task as it now is. This solves its bounds."""
     return Facts(
         terms=Terms.of(task),
         family=task.model.kind,
@@ -48,6 +49,7 @@ def facts_of(task: Task) -> Facts:
 
 
 def stored_facts(folder: Path, name: str) -> Facts | None:
+    """Those in FOLDER/NAME/task.json, if there is such a file."""
     if not os.path.lexists(path := folder / name / FACTS):
         return None
     facts = Facts.parse(read_json(folder, f"{name}/{FACTS}"), path)

@@ -7,15 +7,20 @@ import urllib.parse
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
 from fabgym.core.files.sheets import write_sheet
 from fabgym.core.files.text import to_json
 from fabgym.leaderboard.boards import Board, Entry, standings
+from fabgym.leaderboard.cards import suite_cards
 from fabgym.leaderboard.facts import FACTS, stored_facts
 from fabgym.leaderboard.submission import with_line_feeds, write_files
 from fabgym.scoring.report import row_figures
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 _MARKS = re.compile(r"[<>&\\`*\[\]|~$@#]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.", re.IGNORECASE)
@@ -24,7 +29,7 @@ _MARKS = re.compile(r"[<>&\\`*\[\]|~$@#]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=ww
 def tables(boards: Sequence[Board]) -> dict[str, bytes]:
     """The Markdown files, by their paths."""
     files = {f"{board.name}/README.md": _render("task.md", board=board) for board in boards}
-    return files | {"README.md": _render("overview.md", boards=boards)}
+    return files | {"README.md": _render("overview.md", **_front_page(boards))}
 
 
 def stale_tables(boards: Sequence[Board], out: Path) -> list[Path]:
@@ -38,6 +43,7 @@ def stale_tables(boards: Sequence[Board], out: Path) -> list[Path]:
 
 
 def write_tables(boards: Sequence[Board], out: Path) -> Path:
+    """Write the Markdown and each task.json into `out`, and return the overview."""
     write_files(out, tables(boards))
     for board in boards:
         if board.facts.family and board.facts != stored_facts(out, board.name):
@@ -48,11 +54,20 @@ def write_tables(boards: Sequence[Board], out: Path) -> Path:
 
 
 def write_site(boards: Sequence[Board], out: Path) -> Path:
+    """Write the pages, plots and tables into `out`, and return the front page."""
+    from fabgym.scoring.plot import draw_leaders, draw_ranking
+
     files = {name: _source(name) for name in ("site.css", "sort.js")}
-    files["index.html"] = _render("overview.html", root="", boards=boards, standings=standings)
+    front = _front_page(boards)
+    files["index.html"] = _render("overview.html", root="", boards=boards, standings=standings, **front)
+    for suite, cards in front["suites"]:
+        for board in (card.board for card in cards if card.best):
+            leaders = draw_leaders(board.facts.terms, board.rows)
+            files[f"{suite.name}/{board.name}/plot.svg"] = _svg(leaders)
     for board in boards:
         files[f"{board.name}/index.html"] = _render("task.html", root="../", board=board)
-        files[f"{board.name}/plot.svg"] = _plot(board.versions[0])
+        shown = board.versions[0]
+        files[f"{board.name}/plot.svg"] = _svg(draw_ranking(shown.facts.terms, shown.rows, shown.bounds))
         rows = [_figures(entry) for version in board.versions for entry in version.entries]
         write_sheet(out / board.name / "results.csv", list(rows[0]), (list(row.values()) for row in rows))
     write_files(out, files | tables(boards))
@@ -62,6 +77,13 @@ def write_site(boards: Sequence[Board], out: Path) -> Path:
 def markdown(text: object) -> str:
     """Keep text from becoming markup, a link, a mention or a new cell."""
     return _MARKS.sub(lambda mark: _ENTITIES.get(mark[0], f"\\{mark[0]}"), " ".join(str(text).split()))
+
+
+def _front_page(boards: Sequence[Board]) -> dict[str, Any]:
+    """The suites with their cards, and the boards of all other tasks."""
+    suites = suite_cards(boards)
+    in_suites = {name for suite, _ in suites for name in suite.tasks}
+    return {"suites": suites, "others": [board for board in boards if board.name not in in_suites]}
 
 
 def _address(link: str) -> str:
@@ -95,17 +117,13 @@ def _source(name: str) -> bytes:
     return (Path(__file__).with_name("templates") / name).read_bytes()
 
 
-def _plot(board: Board) -> bytes:
+def _svg(figure: "Figure") -> bytes:
     import matplotlib
-
-    from fabgym.scoring.plot import draw_ranking
 
     picture = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing"
-        )  # the browser draws the text, with its own fonts
-        figure = draw_ranking(board.facts.terms, [entry.row for entry in board.entries], board.bounds)
+        # The browser draws the text, with its own fonts.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
         figure.savefig(picture, format="svg", metadata={"Date": None})
     return picture.getvalue()
 

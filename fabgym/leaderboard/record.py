@@ -71,6 +71,7 @@ class Terms(Schema):
 
     @classmethod
     def of(cls, task: Task) -> Self:
+        """The terms of a task as it now is."""
         options, objective = task_options(task), task.objective
         common = {name: options.pop(name) for name in ("name", "version", "budget", "replications", "runs")}
         del options["objective"]
@@ -87,6 +88,7 @@ class Terms(Schema):
 
     @property
     def objective(self) -> Objective:
+        """What is measured, and whether less or more is better."""
         return Objective(self.measure, self.direction, self.unit)
 
     def differences(self, other: "Terms") -> list[tuple[str, Any, Any]]:
@@ -107,6 +109,7 @@ class RunRecord(Schema):
 
     @classmethod
     def of(cls, run: Run) -> Self:
+        """What is stored of a run."""
         values = tuple(map(finite, run.score.values))
         return cls(budget_used=float(run.budget_used), flag=run.score.flag, values=values)
 
@@ -142,6 +145,7 @@ class Record(Code, Credit):
 
     @property
     def is_baseline(self) -> bool:
+        """Whether it is a rule or an installed agent, entered under its own name."""
         return self.agent == self.name
 
     def row(self) -> Row:
@@ -199,6 +203,7 @@ class Stamp(Schema):
 
     @property
     def verified(self) -> bool:
+        """Whether the stated scores were simulated again and confirmed."""
         return self.level in ("re-simulated", "search repeated")
 
     def __str__(self) -> str:
@@ -207,4 +212,5 @@ class Stamp(Schema):
 
 
 def finite(value: float | None) -> float | None:
+    """The value, or None in place of one that JSON can't hold."""
     return float(value) if value is not None and math.isfinite(value) else None

@@ -16,6 +16,8 @@ from fabgym.leaderboard.verify import FITTED, Verdict, Verifier, random_seed
 
 @dataclass
 class Review:
+    """The problems that stop a change, and the notices that don't."""
+
     problems: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
@@ -47,6 +49,7 @@ def review(folder: Path, changed: Iterable[Path]) -> Review:
 
 
 def misplaced(folder: Path, entries: Iterable[Submission]) -> Iterator[str]:
+    """A problem for each entry that is not in FOLDER/TASK/NAME."""
     for entry in entries:
         if entry.folder.parent != (place := folder / entry.record.task.name):
             yield f"{entry.folder}: an entry belongs in a folder of its own, directly inside {place}"

@@ -28,12 +28,15 @@ _ONNX_NETWORK = re.compile(rb'"onnx"\s*:\s*"([A-Za-z0-9+/=]*)"')
 
 @dataclass(frozen=True)
 class Submission:
+    """An entry's folder, as it was when it was read."""
+
     folder: Path
     record: Record
     files: Mapping[str, bytes]  # all that the record names, so that what is checked is what is run
 
     @classmethod
     def read(cls, folder: Path) -> Self:
+        """Read the entry in a folder. What is malformed, too large or a link is refused."""
         content = _read_inside(folder, RECORD, MOST_RECORD_BYTES)
         record = Record.parse(parse_json(content, folder / RECORD), folder / RECORD)
         files: dict[str, bytes] = {}
@@ -62,15 +65,18 @@ class Submission:
         return Stamp(digest=self.digest, level="not verified")
 
     def save_stamp(self, stamp: Stamp) -> None:
+        """Write verification.json."""
         write_json(self.folder / STAMP, stamp.model_dump(mode="json"))
 
     def remove_stamp(self) -> None:
+        """Delete verification.json."""
         try:
             (self.folder / STAMP).unlink()
         except OSError as error:
             raise InputError(f"{self.folder / STAMP}: can't be removed: {error.strerror}") from None
 
     def policies(self, task: Task) -> list[Policy]:
+        """Each run's policy, read as one of the task's family."""
         path = self.folder / POLICIES
         data = parse_json(self.files[POLICIES], path)
         if not isinstance(data, list) or len(data) != len(self.record.runs):
@@ -78,6 +84,7 @@ class Submission:
         return [read_policy(task, each, f"{path}[{index}]") for index, each in enumerate(data)]
 
     def code(self) -> dict[str, bytes]:
+        """The files of code/, by their paths inside it."""
         return {name: self.files[f"{CODE}/{name}"] for name in self.record.code}
 
 
@@ -127,6 +134,7 @@ def write_submission(
 
 
 def write_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Write each file whole or not at all, under its path inside the folder."""
     for name, content in files.items():
         with writing(folder / name) as scratch:
             scratch.write_bytes(content)
@@ -138,6 +146,7 @@ def with_line_feeds(content: bytes) -> bytes:
 
 
 def check_size(files: Mapping[str, bytes], folder: Path) -> None:
+    """Refuse files that are too large for the entry in `folder`."""
     networks = sum(
         found.end(1) - found.start(1) for found in _ONNX_NETWORK.finditer(files.get(POLICIES, b""))
     )
@@ -152,6 +161,7 @@ def check_size(files: Mapping[str, bytes], folder: Path) -> None:
 
 
 def read_json(folder: Path, name: str) -> Any:
+    """The document in a small file, which must lie inside the folder."""
     return parse_json(_read_inside(folder, name, MOST_RECORD_BYTES), folder / name)
 
 

@@ -31,6 +31,7 @@ def official_task(name: str, data: Path | None = None) -> Task:
 
 
 def allowed_runs(task: Task) -> range:
+    """The numbers of runs that a search's entry may have."""
     return range(min(FEWEST_RUNS, task.runs), task.runs + 1)
 
 
