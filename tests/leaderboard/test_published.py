@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from fabgym import InputError
+from fabgym.leaderboard.admission import admission
 from fabgym.leaderboard.boards import read_boards
 from fabgym.leaderboard.facts import facts_of
 from fabgym.leaderboard.pages import stale_tables
@@ -15,20 +16,23 @@ from fabgym.leaderboard.submission import Submission, find_submissions
 from fabgym.leaderboard.submit import official_task
 from fabgym.leaderboard.verify import Verifier
 from fabgym.scoring.catalog import task_entries
+from fabgym.scoring.suites.anchors import read_anchors
+from fabgym.scoring.suites.definitions import SUITES
 
 FOLDER = Path(__file__).resolve().parents[2] / "leaderboards"
 
 # A rule and a search of each family, and whether the search is quick enough to repeat.
 SAMPLE = {
     "fab2/fifo": False,
+    "fab2/tree-search": False,
     "minifab/fifo": False,
-    "lcd-setup-1/mmq": False,
-    "lcd-setup-1/tree-search": False,
-    "criss-cross-im/fifo": False,
-    "criss-cross-im/ppo": False,
+    "lcd-setup-1/fifo": False,
+    "criss-cross-il/fifo": False,
+    "criss-cross-il/value-iteration": False,
     "mixed-group-makespan/greedy": False,
     "ts1-makespan-1k/sima-a": True,
     "replacement/myopic": False,
+    "replacement/ppo": False,
     "random-mdp/oobpi-ocba": True,
     "wafer-probe/never-retest": False,
     "wafer-probe/oo": False,
@@ -63,6 +67,15 @@ def test_each_board_is_about_its_task_as_it_now_is(boards):
             assert task_entries()[name].needs_data
         else:
             assert board.facts.terms.differences(terms) == [], f"{name} has changed, so raise its version"
+
+
+@pytest.mark.parametrize("suite", SUITES.values(), ids=SUITES)
+def test_each_anchor_has_the_default_rules_score_on_its_board(boards, suite):
+    for name, anchor in read_anchors(suite).items():
+        terms, found = boards[name].facts.terms, admission(boards[name], suite.selective)
+        assert name in suite.tasks and found.objections == ()
+        assert (anchor.task_version, anchor.checksum) == (terms.version, terms.model_checksum), name
+        assert anchor.default_score == pytest.approx(found.anchor.default_score)
 
 
 @pytest.mark.parametrize("name", sorted({entry.partition("/")[0] for entry in SAMPLE}))
