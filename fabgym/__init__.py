@@ -9,6 +9,7 @@ from fabgym.version import VERSION
 
 if TYPE_CHECKING:
     from fabgym.core.agent import Agent, Parameter, Search, Simulator
+    from fabgym.core.files.plot_formats import plot_formats
     from fabgym.core.maths.statistics import Estimate
     from fabgym.core.neural import NeuralPolicy
     from fabgym.core.onnx.export import export_onnx
@@ -19,8 +20,11 @@ if TYPE_CHECKING:
     from fabgym.fab.policies.scorers import wait
     from fabgym.scoring.benchmark import benchmark
     from fabgym.scoring.catalog import load_model, load_task
+    from fabgym.scoring.compare import compare, compare_models
+    from fabgym.scoring.comparison import Comparison
     from fabgym.scoring.evaluation import Score, evaluate, load_policy
     from fabgym.scoring.report import Report
+    from fabgym.scoring.single_run import export_run, lot_table
     from fabgym.scoring.suites.report import SuiteReport
     from fabgym.scoring.suites.running import benchmark_suite
     from fabgym.scoring.training import Training, train
@@ -30,6 +34,7 @@ __all__ = [
     "Agent",
     "Bounds",
     "BudgetError",
+    "Comparison",
     "Estimate",
     "FabgymError",
     "FabgymWarning",
@@ -49,11 +54,16 @@ __all__ = [
     "Training",
     "benchmark",
     "benchmark_suite",
+    "compare",
+    "compare_models",
     "evaluate",
     "export_onnx",
+    "export_run",
     "load_model",
     "load_policy",
     "load_task",
+    "lot_table",
+    "plot_formats",
     "rule",
     "train",
     "wait",
@@ -62,6 +72,7 @@ __all__ = [
 # These load numba, so they wait until they are used.
 _LAZY = {
     "core.agent": ("Agent", "Parameter", "Search", "Simulator"),
+    "core.files.plot_formats": ("plot_formats",),
     "core.neural": ("NeuralPolicy",),
     "core.onnx.export": ("export_onnx",),
     "core.onnx.policy": ("OnnxPolicy",),
@@ -72,10 +83,13 @@ _LAZY = {
     "fab.policies.scorers": ("wait",),
     "scoring.benchmark": ("benchmark",),
     "scoring.catalog": ("load_model", "load_task"),
+    "scoring.compare": ("compare", "compare_models"),
+    "scoring.comparison": ("Comparison",),
     "scoring.evaluation": ("Score", "evaluate", "load_policy"),
     "scoring.report": ("Report",),
     "scoring.suites.report": ("SuiteReport",),
     "scoring.suites.running": ("benchmark_suite",),
+    "scoring.single_run": ("export_run", "lot_table"),
     "scoring.training": ("Training", "train"),
 }
 

@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 from fabgym.cli import leaderboards
+from fabgym.cli.compare import compare
 from fabgym.cli.options import (
     Data,
     Horizon,
@@ -22,9 +23,12 @@ from fabgym.cli.options import (
     Warmup,
     timeout_for,
 )
+from fabgym.cli.presentation import Markup, Plots, Top, check_forms, check_plots, writing_files
 from fabgym.cli.validate import validate
 from fabgym.core.errors import InputError
 from fabgym.core.files.ownership import check_folder
+from fabgym.core.files.plot_formats import plot_formats
+from fabgym.core.files.text import write_json
 
 app = typer.Typer(
     help="Benchmark scheduling policies for semiconductor manufacturing.",
@@ -64,29 +68,42 @@ def simulate(
     engine: Annotated[str | None, Option(metavar="compiled|simpy", help="simpy is the reference.")] = None,
     jobs: Jobs = 1,
     data: Data = None,
+    top: Top = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Write the first run's schedule and plots.")
+        Path | None, Option(metavar="DIR", help="Write the first run's schedule, lots and plots.")
     ] = None,
+    whole_schedule: Annotated[
+        bool, Option("--whole-schedule", help="With --out, write every lot-step of a large fab.")
+    ] = False,
+    plots: Plots = None,
+    markup: Markup = None,
     json: Json = False,
 ) -> None:
     """Run one policy and print its KPIs with 95% intervals."""
     from fabgym.cli import output
     from fabgym.scoring.catalog import load_task
-    from fabgym.scoring.evaluation import evaluate, export, fixed_policy
+    from fabgym.scoring.evaluation import evaluate, fixed_policy
     from fabgym.scoring.report import describe_task
+    from fabgym.scoring.single_run import export_run
+    from fabgym.scoring.tables import checked_top
 
+    check_forms(out, plots, markup, json)
+    checked_top(top)
     if out:
         check_folder(out, "results.json", "schedule.csv", "gantt.png")
+        check_plots(out, plots, "gantt.png")
     with output.working("simulating") as progress:
         protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
         task = load_task(model, objective=objective, data=data, engine=engine, **protocol)
         name, chosen = fixed_policy(task, policy)
         score = evaluate(task, chosen, seed=seed, jobs=jobs, progress=progress)
     document = describe_task(task) | {"policy": name, "seed": seed} | score.to_dict()
-    output.show(document, output.score_tables(task, name, score), json)
+    output.show_pages(document, [output.score_page(task, name, score, top)], json, markup)
     if out:
-        with output.working("exporting"):
-            output.wrote(export(task, chosen, seed, document, out))
+        with writing_files(plots) as paths, output.working("exporting"):
+            write_json(out / "results.json", document)
+            paths.append(out / "results.json")
+            paths += export_run(task, chosen, out, seed=seed, whole_schedule=whole_schedule)
 
 
 @app.command()
@@ -148,6 +165,8 @@ def benchmark(
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write JSON, CSV and plots here, and resume from here.")
     ] = None,
+    plots: Plots = None,
+    markup: Markup = None,
     json: Json = False,
 ) -> None:
     """Rank agents on tasks, against the reference lines."""
@@ -157,13 +176,19 @@ def benchmark(
     from fabgym.scoring.selection import folder_name, select_entrants, select_tasks
     from fabgym.scoring.tuning import tuning
 
+    check_forms(out, plots, markup, json)
+    if out:
+        check_plots(out, plots, "results.png")
     runner = Runner(jobs, scheduler, timeout_for([*(agent or []), tune or ""], timeout))
     protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
     if suites.names_a_suite(tasks):
         changes = {"objective": objective, "budget": budget, "tune": tune, **protocol}
-        suites.show_suite(
-            tasks[0], agent, changes, out, json, seed=seed, runs=runs, data=data, **vars(runner)
-        )
+        if markup:
+            raise InputError("--format: is for the ranking of a task, and not for a suite's summary")
+        with plot_formats(*plots or ()):
+            suites.show_suite(
+                tasks[0], agent, changes, out, json, seed=seed, runs=runs, data=data, **vars(runner)
+            )
         return
     with output.working("benchmarking") as progress:
         chosen = select_tasks(tasks, data, objective=objective, budget=budget, runs=runs, **protocol)
@@ -171,10 +196,12 @@ def benchmark(
         reports = benchmark_all(fields, seed, runner, out, progress)
     several = len(tasks) > 1 or tasks == ["all"]
     documents = [report.to_dict() for report in reports]
-    output.show({"benchmarks": documents} if several else documents[0], output.spaced(reports), json)
+    document = {"benchmarks": documents} if several else documents[0]
+    output.show_pages(document, [report._page() for report in reports], json, markup)
     if out:
         for report in reports:
-            output.wrote(report.save(out / folder_name(report.task) if several else out))
+            with writing_files(plots) as paths:
+                paths += report.save(out / folder_name(report.task) if several else out)
 
 
 @app.command()
@@ -196,5 +223,5 @@ def template(
     output.wrote([out])
 
 
-for command in (validate, leaderboards.submit, leaderboards.verify, leaderboards.leaderboard):
+for command in (compare, validate, leaderboards.submit, leaderboards.verify, leaderboards.leaderboard):
     app.command()(command)

@@ -1,6 +1,7 @@
 """What the commands print. Results go to standard output, and everything else to standard error."""
 
 import contextlib
+import dataclasses
 import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -18,11 +19,11 @@ from fabgym.core.references import Bounds
 from fabgym.core.task import Task
 from fabgym.core.terminal import Printable
 from fabgym.scoring.evaluation import Score
-from fabgym.scoring.report import plain_table, references_table
+from fabgym.scoring.report import references_table
+from fabgym.scoring.tables import Page, plain_table
 
 _PIPED_WIDTH = 200
 _SECONDS_BETWEEN_LINES = 5
-_MOST_COLUMNS = 6
 
 
 def show(document: object, tables: RenderableType, as_json: bool) -> None:
@@ -30,6 +31,13 @@ def show(document: object, tables: RenderableType, as_json: bool) -> None:
         print(to_json(document))
     else:
         Console(width=None if sys.stdout.isatty() else _PIPED_WIDTH, highlight=False).print(Printable(tables))
+
+
+def show_pages(document: object, pages: Sequence[Page], as_json: bool, markup: str | None) -> None:
+    if markup is None:
+        show(document, spaced(pages), as_json)
+    else:
+        print("\n".join(page.latex() if markup == "latex" else page.markdown() for page in pages), end="")
 
 
 def spaced(parts: Sequence[RenderableType]) -> Group:
@@ -86,22 +94,10 @@ def listing_tables(entries: Mapping[str, Sequence[Mapping[str, str]]]) -> Group:
     return Group(*tables)
 
 
-def score_tables(task: Task, policy: str, score: Score) -> Group:
-    metrics = plain_table("metric", "mean ± 95%", text=("metric",))
-    for name, value in score.metrics.items():
-        metrics.add_row(Text(printable(name)), str(value))
-    parts: list[RenderableType] = [
-        Text(f"{task.name} under {policy}: {task.objective} {score}", "bold"),
-        metrics,
-    ]
-    for title, members in score.breakdowns.items():
-        measured = [(name, value) for member in members.values() for name, value in member.items()]
-        columns = list(dict.fromkeys(name for name, value in measured if abs(value.mean) > 0))[:_MOST_COLUMNS]
-        table = plain_table(title, *columns, text=(title,))
-        for name, member in members.items():
-            table.add_row(Text(printable(name)), *(str(member.get(column, "")) for column in columns))
-        parts.append(table)
-    return Group(*parts, *map(Text, score.notes))
+def score_page(task: Task, policy: str, score: Score, top: int | None) -> Page:
+    return dataclasses.replace(
+        score._page(top), title=f"{task.name} under {policy}: {task.objective} {score}"
+    )
 
 
 def bounds_tables(

@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from fabgym.cli.options import Jobs, Json, Seed
+from fabgym.cli.presentation import Plots, check_forms, check_plots, writing_files
 from fabgym.core.files.ownership import check_folder
 
 
@@ -19,6 +20,7 @@ def validate(
     seed: Seed = 0,
     jobs: Jobs = 1,
     out: Annotated[Path | None, Option(metavar="DIR", help="Write all figures and a plot of them.")] = None,
+    plots: Plots = None,
     json: Json = False,
 ) -> None:
     """Run an SMT2020 model as AutoSched did, and print our figures beside its reports."""
@@ -32,8 +34,10 @@ def validate(
     from fabgym.scoring.evaluation import evaluate
     from fabgym.scoring.report import describe_task
 
+    check_forms(out, plots)
     if out:
         check_folder(out, "results.json", "results.png")
+        check_plots(out, plots, "results.png")
     with output.working("simulating") as progress:
         package = Package(folder)
         stored = package.model(model) if model else package.only_model("Choose one with --model")
@@ -50,4 +54,5 @@ def validate(
         from fabgym.fab.validation.plot import plot_comparison
 
         write_json(out / "results.json", document)
-        output.wrote([out / "results.json", plot_comparison(found, title, out / "results.png")])
+        with writing_files(plots) as paths:
+            paths += [out / "results.json", plot_comparison(found, title, out / "results.png")]

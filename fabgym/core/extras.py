@@ -4,7 +4,7 @@ import importlib.util
 
 from fabgym.core.errors import InputError
 
-_MODULES = {"onnx": ("onnx", "onnxruntime"), "pettingzoo": ("pettingzoo",)}
+_MODULES = {"onnx": ("onnx", "onnxruntime"), "pandas": ("pandas",), "pettingzoo": ("pettingzoo",)}
 
 
 def require_extra(extra: str, purpose: str) -> None:

@@ -7,17 +7,27 @@ import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, font_manager
+from matplotlib import colormaps, font_manager, rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 from numpy.typing import NDArray
 
-from fabgym.core.errors import FabgymWarning, printable
+from fabgym.core.errors import FabgymWarning, InputError, printable, unknown
+from fabgym.core.files.plot_formats import CREATOR, copies_of, note_written
 from fabgym.core.files.text import writing
+
+# Without dates or random ids, the same plot is the same file.
+_METADATA: dict[str, dict[str, Any]] = {
+    ".png": {"Software": None},
+    ".svg": {"Creator": CREATOR, "Date": None},
+    ".pdf": {"Creator": CREATOR, "CreationDate": None},
+}
+_SETTINGS: Any = {"svg.hashsalt": CREATOR, "pdf.fonttype": 42}  # publishers refuse the default Type 3 fonts
 
 
 def new_figure(width: float, height: float, dpi: int = 130) -> Figure:
@@ -45,8 +55,18 @@ def literal(text: str) -> str:
 
 
 def save(figure: Figure, path: Path, overwrite: bool = False) -> Path:
-    with writing(path, overwrite) as scratch, _fonts_for(figure):
-        figure.savefig(scratch, metadata={"Software": None} if path.suffix == ".png" else None)
+    """In the format of the path's suffix. A PNG also gets the copies that `plot_formats` asks for."""
+    if (suffix := path.suffix[1:].lower()) and suffix not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"{path}: {unknown('plot format', suffix, (each[1:] for each in _METADATA))}")
+    copies = copies_of(path)
+    with _fonts_for(figure), rc_context(_SETTINGS):
+        for each in (path, *copies):
+            with writing(each, overwrite) as scratch:
+                figure.savefig(
+                    scratch, format=each.suffix[1:] or "png", metadata=_METADATA.get(each.suffix.lower())
+                )
+            if each != path:
+                note_written(each)
     return path
 
 

@@ -18,6 +18,8 @@ Policy: TypeAlias = Callable[[Any, dict[str, Any]], Any]
 
 @dataclass(frozen=True)
 class Objective:
+    """What a task scores: a `name`, the `direction` in which it gets better, and its `unit` if it has one."""
+
     name: str
     direction: Literal["minimize", "maximize"] = "minimize"
     unit: str = ""
@@ -55,19 +57,34 @@ class Outcome:
     wip_path: tuple[float, ...] = ()  # mean WIP in each of `drift.PARTS`, if it is to be tested for drift
     actions: int = 0  # that a policy took through the environment, if it may have taken masked ones
     masked_actions: int = 0
+    # Such as parts["cycle_time"]["tool_groups"]["litho"]. The parts of each kind add up to that metric.
+    parts: Mapping[str, Mapping[str, Mapping[str, float]]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task(ABC):
-    """One leaderboard's rules. A family's subclass adds its own protocol, such as a horizon."""
+    """The rules by which policies are scored and agents are ranked. `load_task` makes one.
+
+    A family's subclass adds its own protocol, such as a `horizon` and a `warmup`.
+
+    Attributes:
+        name: What reports call it.
+        model: The fab, network or other system that is simulated.
+        objective: What is scored, with its `name`, `direction` and `unit`.
+        budget: The simulation work that one run of an agent may spend, in `budget_unit`.
+        replications: How many times each policy is simulated to score it.
+        runs: The independent runs of each agent that is not a fixed policy.
+        quick_agents: The agents that a benchmark runs by default. None is every rule.
+        version: It rises when a change to the task alters its scores.
+    """
 
     name: str
     model: Model
     objective: Objective
-    budget: int  # the simulation work that one run of an agent may spend
-    replications: int  # scoring replications of each policy
-    runs: int = 5  # independent runs of each agent that is not a fixed rule
-    quick_agents: tuple[str, ...] | None = None  # a benchmark's default agents; None is every rule
+    budget: int
+    replications: int
+    runs: int = 5
+    quick_agents: tuple[str, ...] | None = None
     version: int = 0
 
     budget_unit: ClassVar[str]

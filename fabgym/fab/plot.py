@@ -1,9 +1,12 @@
 """Pictures of a fab: a Gantt chart, WIP over time, utilisation, and the queues at one moment."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
@@ -16,7 +19,7 @@ from fabgym.fab.engine.state import FabState
 from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.runs.protocol import Protocol
-from fabgym.fab.runs.schedule import tool_numbers
+from fabgym.fab.runs.schedule import MANY_GROUPS, tool_numbers
 
 _MOST_TOOLS = 45
 _MOST_LEGEND_ENTRIES = 20
@@ -26,6 +29,7 @@ _BAR_HEIGHT = 0.75
 _NOT_GREY = [index for index in range(20) if index % 10 != 7]  # grey is for outages
 _WIP_POINTS = 1500
 _SETUP, _REPAIR, _MAINTENANCE = "0.15", "0.5", "0.8"
+_USES = {"process": colour(0), "setup": _SETUP, "repair": _REPAIR, "maintenance": _MAINTENANCE}
 
 
 class RunPlots:
@@ -46,7 +50,8 @@ class RunPlots:
 
     def see(self, rows: Table) -> Table:
         within = (rows["end"] > self._span[0]) & (rows["start"] < self._span[1])
-        self._bars.append(rows[within & np.isin(rows["tool"], self._shown)])
+        if within.any():
+            self._bars.append(rows[within & np.isin(rows["tool"], self._shown)])
         self._wip = np.concatenate([self._wip, np.column_stack([rows["end"], rows["wip"]])])
         if len(self._wip) > 2 * _WIP_POINTS:
             times = np.linspace(0, self._wip[-1, 0], _WIP_POINTS)
@@ -82,14 +87,12 @@ class RunPlots:
         for label, shade, chosen in (*key, ("setup", _SETUP, rows["setup"] > 0)):
             if chosen.any():
                 widths = rows["setup"] if shade is _SETUP else rows["end"] - rows["start"]
-                axes.barh(
-                    places[chosen],
-                    widths[chosen],
-                    heights[chosen],
-                    rows["start"][chosen],
-                    color=shade,
-                    edgecolor="white",
-                    linewidth=0 if shade is _SETUP else 0.3,
+                left, low = rows["start"], places - heights / 2
+                right, high = left + widths, low + heights
+                corners = np.transpose([(left, low), (right, low), (right, high), (left, high)], (2, 0, 1))
+                edge = 0 if shade is _SETUP else 0.3
+                axes.add_collection(
+                    PolyCollection(list(corners[chosen]), facecolor=shade, edgecolor="white", linewidth=edge)
                 )
                 handles.append(Patch(color=shade, label=label))
         axes.set_yticks(
@@ -114,41 +117,66 @@ class RunPlots:
     def _wip_plot(self, outcome: Outcome) -> Figure:
         figure = new_figure(9, 3.4)
         axes = tidy(figure.subplots())
-        axes.step(*self._wip.T, where="post", linewidth=0.7, color=colour(0))
-        if self._protocol.warmup:
-            axes.axvspan(0, self._protocol.warmup, color="0.93", label="warm-up")
-        axes.axhline(outcome.metrics["wip"], color=colour(1), label=f"mean {outcome.metrics['wip']:.4g}")
-        axes.set(xlabel=literal(f"time ({self._fab.time_unit})"), ylabel="lots", xlim=0)
-        axes.set_ylim(0, 1.15 * self._wip[:, 1].max(initial=1))
+        axes.step(*self._wip.T, where="post", linewidth=0.8, color=colour(0), zorder=3)
+        warmup, end, mean = self._protocol.warmup, self._wip[:, 0].max(initial=0), outcome.metrics["wip"]
+        if warmup:
+            axes.axvspan(0, warmup, color="0.93", label="warm-up", zorder=0)
+        # A large fab's thin path could hide behind the mean, and a small fab's thick one could hide it.
+        is_calm = self._wip[:, 1].min(initial=mean) > mean / 2
+        measured = warmup if warmup < end else 0.0, end
+        axes.plot(
+            measured,
+            (mean, mean),
+            "--",
+            color=colour(1),
+            label=f"mean {mean:.4g}",
+            zorder=2 if is_calm else 4,
+        )
+        axes.set(xlabel=literal(f"time ({self._fab.time_unit})"), ylabel="lots", xlim=(0, end or 1))
+        if not is_calm:
+            axes.set_ylim(bottom=0)
         axes.set_title(literal(f"{self._fab.name}: WIP"), loc="left", fontweight="bold")
         figure.legend(loc="outside upper right", ncols=2, frameon=False)
         return figure
 
     def _utilization(self, outcome: Outcome) -> Figure:
-        groups = outcome.breakdowns["tool_groups"]
-        figure = new_figure(7.5, 1.4 + (0.26 if len(groups) < _MOST_BARS else 0.13) * len(groups))
-        axes = tidy(figure.subplots())
-        busy, setup, repair, upkeep = (
-            np.array([kpis.get(name, 0.0) for kpis in groups.values()])
-            for name in ("utilization", "setup_share", "repair_share", "maintenance_share")
-        )
-        parts = (
-            ("process", busy - setup, colour(0)),
-            ("setup", setup, _SETUP),
-            ("repair", repair, _REPAIR),
-            ("maintenance", upkeep, _MAINTENANCE),
-        )
-        left = np.zeros(len(groups))
-        for label, shares, shade in (part for part in parts if part[1].any()):
-            axes.barh(range(len(groups)), 100 * shares, left=100 * left, color=shade, label=label)
-            left = left + shares
-        axes.set_yticks(
-            range(len(groups)), list(map(literal, groups)), fontsize=9 if len(groups) < _MOST_BARS else 7
-        )
-        axes.set(xlim=(0, 100), ylim=(len(groups) - 0.4, -0.6), xlabel="share of all time (%)")
-        axes.set_title(literal(f"{self._fab.name}: utilisation"), loc="left", fontweight="bold")
+        """Of a large fab, the groups with the least idle time, beside those with the longest queues."""
+        groups, title = outcome.breakdowns["tool_groups"], f"{self._fab.name}: utilisation"
+        is_large = len(groups) > MANY_GROUPS
+        figure = new_figure(11 if is_large else 7.5, 1.4 + 0.26 * min(len(groups), MANY_GROUPS))
+        has_queues = is_large and all("queue" in kpis for kpis in groups.values())
+        axes, *beside = map(tidy, figure.subplots(1, 1 + has_queues, squeeze=False)[0])
+        names = list(groups)
+        if is_large:
+            names = sorted(names, key=lambda name: -sum(_uses_of_time(groups[name])))[:MANY_GROUPS]
+            title = f"{self._fab.name}: the {len(names)} least idle of {len(groups)} groups"
+        left = np.zeros(len(names))
+        uses = np.transpose([_uses_of_time(groups[name]) for name in names])
+        for (label, shade), shares in zip(_USES.items(), uses, strict=False):
+            if shares.any():
+                axes.barh(range(len(names)), 100 * shares, left=100 * left, color=shade, label=label)
+                left = left + shares
+        _name_bars(axes, names, title)
+        axes.set(xlim=(0, 100), xlabel="share of all time (%)")
         figure.legend(handles=axes.containers, loc="outside lower center", ncols=4, frameon=False)
+        for other in beside:
+            names = sorted(groups, key=lambda name: -groups[name]["queue"])[:MANY_GROUPS]
+            other.barh(range(len(names)), [groups[name]["queue"] for name in names], color=colour(1))
+            _name_bars(other, names, f"the {len(names)} longest queues")
+            other.set_xlabel("mean lots waiting")
         return figure
+
+
+def _uses_of_time(kpis: Mapping[str, float]) -> list[float]:
+    """A tool group's shares of time, in the order of `_USES`."""
+    setup, *outages = (kpis.get(name, 0.0) for name in ("setup_share", "repair_share", "maintenance_share"))
+    return [kpis["utilization"] - setup, setup, *outages]
+
+
+def _name_bars(axes: Axes, names: list[str], title: str) -> None:
+    axes.set_yticks(range(len(names)), list(map(literal, names)), fontsize=9)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.set_title(literal(title), loc="left", fontweight="bold")
 
 
 def draw_state(figure: Figure, fab: Fab, state: FabState) -> None:

@@ -1,18 +1,14 @@
 """A benchmark's result, as a table, a JSON document and files."""
 
 import dataclasses
-import io
 import math
 import os
-import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rich import box
-from rich.console import Console, Group
-from rich.table import Table
+from rich.console import Group
 from rich.text import Text
 
 from fabgym.core.errors import look_up
@@ -25,13 +21,29 @@ from fabgym.scoring.cells import difference_text, gap_text, score_text
 from fabgym.scoring.curves import save_curves
 from fabgym.scoring.evaluation import scoring_seeds
 from fabgym.scoring.ranking import Row
+from fabgym.scoring.tables import Page, Tabular, TextTable
+from fabgym.scoring.tables import plain_table as plain_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
-    """Ranked rows, best first, with the task's reference lines. `report["fifo"]` is one row."""
+class Report(Tabular):
+    """What `benchmark` gives: a ranking, which prints as a table. `report["fifo"]` is one row.
+
+    The main table is "ranking", and "references" has the reference lines.
+
+    Attributes:
+        task: The task that was run.
+        seed: The seed of its searches and replications.
+        bounds: The task's reference lines.
+        rows: One for each agent, best first. A row has the `agent`, its `rank`, `mean` and `half_width`,
+            its paired `difference` to the best, `tied_with_best`, its `gap` to the bound, its `metrics`,
+            and a `flag` or an `error` if it has no rank.
+    """
 
     task: Task
     seed: int
@@ -45,6 +57,7 @@ class Report:
         return iter(self.rows)
 
     def to_dict(self) -> dict[str, Any]:
+        """The document that `fabgym benchmark --json` prints."""
         return {
             **describe_task(self.task),
             "seed": self.seed,
@@ -56,16 +69,25 @@ class Report:
             "rows": [_row_document(row) for row in self.rows],
         }
 
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write results.json, results.csv and results.png, and the learning curves if there are any."""
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the rows against the reference lines, and write that to `path`: a .png, .svg or .pdf file."""
         from fabgym.core.plots import save
         from fabgym.scoring.plot import draw_ranking
+
+        figure = draw_ranking(self.task, self.rows, self.bounds)
+        if path is not None:
+            save(figure, Path(path), overwrite=True)
+        return figure
+
+    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write results.json, results.csv, results.png and any learning curves into `folder`."""
+        from fabgym.core.plots import save
 
         document, sheet, plot = (Path(folder) / f"results.{suffix}" for suffix in ("json", "csv", "png"))
         write_json(document, self.to_dict())
         figures = [row_figures(row) for row in self.rows]
         write_sheet(sheet, list(figures[0]), (list(each.values()) for each in figures))
-        save(draw_ranking(self.task, self.rows, self.bounds), plot)
+        save(self.plot(), plot)
         return [document, sheet, plot, *self._save_curves(Path(folder)), *self._export_best(Path(folder))]
 
     def _export_best(self, folder: Path) -> list[Path]:
@@ -90,20 +112,24 @@ class Report:
         return save_curves(folder, self.task, self.seed, self.bounds, curves, scored)
 
     def __rich__(self) -> Printable:
-        task = self.task
-        better = "lower" if task.objective.direction == "minimize" else "higher"
-        protocol = "exact scores" if task.exact else f"{task.replications} replications"
-        searched = any(not run.fixed for row in self.rows for run in row.runs)
-        protocol += f", {task.runs} run{'s' * (task.runs > 1)} of each search" if searched else ""
-        notes = [f"{row.agent}: {note}" for row in self.rows for note in (row.error, *row.notes) if note]
-        if searched:
-            notes.insert(0, f"The budget is {task.budget:,} {task.budget_unit} a run.")
-        title = Text(f"{task.name}: {task.objective}, {better} is better; {protocol}", style="bold")
-        return Printable(
-            Group(title, self._table(), references_table(self.bounds), *map(Text, self._key() + notes))
-        )
+        return self._page().__rich__()
 
-    def _table(self) -> Table:
+    def _page(self, top: int | None = None) -> Page:
+        task, title = self.task, title_of(self.task, self.task.name)
+        notes = [f"{row.agent}: {note}" for row in self.rows for note in (row.error, *row.notes) if note]
+        if any(not run.fixed for row in self.rows for run in row.runs):
+            title += f", {task.runs} run{'s' * (task.runs > 1)} of each search"
+            notes.insert(0, f"The budget is {task.budget:,} {task.budget_unit} a run.")
+        tables = {"ranking": self._table()} | _reference_tables(self.bounds)
+        return Page(title, tables, [*self.bounds.notes, *self._key(), *notes])
+
+    def _records(self) -> dict[str, list[dict[str, Any]]]:
+        return {
+            "ranking": [{"agent": row.agent} | row_figures(row) | row.metrics for row in self.rows],
+            "references": [dataclasses.asdict(line) for line in self.bounds.references],
+        }
+
+    def _table(self) -> TextTable:
         direction, headline = self.task.objective.direction, self.task.headline
         columns: dict[str, Callable[[Row], str]] = {
             "rank": lambda row: str(row.rank or "-"),
@@ -118,11 +144,11 @@ class Report:
                 row.gap_to_best_known, row.gap_to_best_known_half_width
             )
         columns["budget used"] = lambda row: f"{row.budget_used:,.0f}" if row.rank else ""
-        table = plain_table(*columns, *headline, text=("agent",))
+        rows = []
         for row in self.rows:
             metrics = (f"{row.metrics[name]:.4g}" if name in row.metrics else "" for name in headline)
-            table.add_row(*(Text(cell(row)) for cell in columns.values()), *map(Text, metrics))
-        return table
+            rows.append((*(cell(row) for cell in columns.values()), *metrics))
+        return TextTable((*columns, *headline), rows, text=(1,))
 
     def _key(self) -> list[str]:
         """What the table's words mean."""
@@ -137,10 +163,7 @@ class Report:
         return key
 
     def __repr__(self) -> str:
-        text = io.StringIO()
-        Console(file=text, width=110, force_jupyter=False).print(self)
-        encoding = getattr(sys.stdout, "encoding", None) or "utf-8"  # a Windows pipe has a code page
-        return text.getvalue().rstrip().replace("─", "-").encode(encoding, "replace").decode(encoding)
+        return self._page().text()
 
 
 def describe_task(task: Task) -> dict[str, Any]:
@@ -156,28 +179,33 @@ def describe_task(task: Task) -> dict[str, Any]:
     }
 
 
-def plain_table(*columns: str, text: tuple[str, ...]) -> Table:
-    """A table whose `text` columns align left and wrap, and whose numbers align right."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for column in columns:
-        table.add_column(Text(column), justify="left" if column in text else "right", overflow="fold")
-    return table
+def title_of(task: Task, subject: str) -> str:
+    better = "lower" if task.objective.direction == "minimize" else "higher"
+    replications = f"{task.replications} replication{'s' * (task.replications > 1)}"
+    return (
+        f"{subject}: {task.objective}, {better} is better; {'exact scores' if task.exact else replications}"
+    )
 
 
 def references_table(bounds: Bounds, methods: bool = False) -> Group:
+    return Group(*_reference_tables(bounds, methods).values(), *map(Text, bounds.notes))
+
+
+def _reference_tables(bounds: Bounds, methods: bool = False) -> dict[str, TextTable]:
     """The theorems, and below them the scores that have been reached, which always name their source."""
     columns = ("reference", "kind", "value", "covers", "method")[: 5 if methods else 4]
-    proven = plain_table(*columns, text=("reference", "kind", "covers", "method"))
-    reached = plain_table(
-        "reached, not proven", "kind", "value", "source", text=("reached, not proven", "kind", "source")
-    )
+    proven, reached = [], []
     for line in bounds.references:
         cells = (line.name, line.kind, f"{line.value:.6g}")
         if line.is_theorem:
-            proven.add_row(*map(Text, (*cells, line.covers, line.method)[: len(columns)]))
+            proven.append((*cells, line.covers, line.method)[: len(columns)])
         else:
-            reached.add_row(*map(Text, (*cells, line.method)))
-    return Group(*(table for table in (proven, reached) if table.row_count), *map(Text, bounds.notes))
+            reached.append((*cells, line.method))
+    tables = {
+        "references": TextTable(columns, proven, text=(0, 1, *range(3, len(columns)))),
+        "reached": TextTable(("reached, not proven", "kind", "value", "source"), reached, text=(0, 1, 3)),
+    }
+    return {name: table for name, table in tables.items() if table.rows}
 
 
 def row_figures(row: Row) -> dict[str, object]:

@@ -15,6 +15,7 @@ from fabgym.fab.engine.state import FabState
 from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.runs.objectives import formula
+from fabgym.fab.runs.parts import group_parts
 from fabgym.fab.runs.protocol import Protocol
 from fabgym.fab.runs.stability import instability, wip_path
 
@@ -39,10 +40,18 @@ def measure(protocol: Protocol, state: FabState, seconds: float = 0.0) -> Outcom
         )
     if cause := instability(state, list(fab.tool_groups)):
         value, flag, notes = math.nan, "unstable", [cause]
+    parts = _parts(fab, state, lots, metrics)
     metrics.setdefault(protocol.objective.name, value)
-    operations = int(state.clock.operations)
     return Outcome(
-        value, flag, tuple(filter(None, notes)), metrics, breakdowns, operations, seconds, wip_path(state)
+        value,
+        flag,
+        tuple(filter(None, notes)),
+        metrics,
+        breakdowns,
+        int(state.clock.operations),
+        seconds,
+        wip_path(state),
+        parts=parts,
     )
 
 
@@ -126,6 +135,23 @@ class _LotKPIs:
             ),
         }
 
+    def amounts(self) -> dict[str, Table]:
+        """For each KPI that is a sum over the products, numbers that are in proportion to their parts."""
+        state, tallies = self._state, self._tallies
+        wip_time, late_time = (
+            _integrals(state.product_wip, state.clock.now),
+            tallies["tardiness"] + self._late_time,
+        )
+        return {
+            "cycle_time": wip_time + self._ages,
+            "flow_factor": wip_time + self._ages,
+            "wip": wip_time,
+            "throughput": tallies["finished"],
+            "on_time": tallies["on_time"],
+            "tardiness": late_time,
+            "weighted_tardiness": late_time * state.products["weight"],
+        }
+
     def _count_starved(self, lots: Table, now: float) -> None:
         ages = now - lots["release"]
         starved = ages > self._tallies["most"][lots["product"]]
@@ -144,6 +170,31 @@ class _LotKPIs:
         return float(min(max(value, tallies["least"][tallies["timed"] > 0].min()), tallies["most"].max()))
 
 
+def _parts(
+    fab: Fab, state: FabState, lots: _LotKPIs, metrics: dict[str, float]
+) -> dict[str, dict[str, dict[str, float]]]:
+    amounts, tally, in_focus = lots.amounts(), state.group_tallies, state.groups["in_focus"]
+    counts = {
+        "setup_time": tally["setup_time"] * in_focus,
+        "moves": tally["moves"] * in_focus,
+        "queue_time_violations": tally["violations"],
+        "queue_time_violation_share": tally["violations"] / max(tally["limits"].sum() + _overdue(state), 1),
+    }
+    queues = _integrals(state.queued, state.clock.now) / (lots.window or math.nan)
+    earlier = 1 - _ratio(amounts["wip"].sum(), amounts["cycle_time"].sum())
+    parts = group_parts(fab, metrics, queues, earlier, counts)
+    for kpi, amount in amounts.items():
+        by_product = amount * (metrics[kpi] / (amount.sum() or 1))
+        parts.setdefault(kpi, {})["products"] = dict(zip(fab.products, by_product.tolist(), strict=True))
+    return parts
+
+
+def _overdue(state: FabState) -> int:
+    """The queue-time limits that are still open, and have passed."""
+    lots = state.lots[state.lots["step"] != NONE]
+    return int(((lots["limit_step"] >= lots["step"]) & (lots["limit_until"] < state.clock.now)).sum())
+
+
 def _fab_kpis(state: FabState, window: float) -> dict[str, float]:
     """Those that only some fabs have."""
     kpis = {}
@@ -154,8 +205,7 @@ def _fab_kpis(state: FabState, window: float) -> dict[str, float]:
     if state.settings.gated:
         kpis["backlog"] = _ratio(_integrals(state.backlog, state.clock.now), window)
     if (state.steps["limit_step"] != NONE).any():
-        lots, tallies = state.lots[state.lots["step"] != NONE], state.group_tallies
-        overdue = ((lots["limit_step"] >= lots["step"]) & (lots["limit_until"] < state.clock.now)).sum()
+        tallies, overdue = state.group_tallies, _overdue(state)
         violations = tallies["violations"].sum()
         kpis["queue_time_violations"] = float(violations)
         kpis["queue_time_violation_share"] = _ratio(violations + overdue, tallies["limits"].sum() + overdue)
