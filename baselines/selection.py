@@ -6,7 +6,7 @@ for designs that share their random numbers.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,7 +26,12 @@ def apcs(means: ArrayLike, deviations: ArrayLike, counts: ArrayLike, indifferenc
     """The approximate probability of correct selection (Chang et al. 2005, eq. 3.3).
 
     Selecting the least sample mean is correct if no design is truly better by more than `indifference`.
-    `deviations` are those of one replication.
+
+    Args:
+        means: Each design's sample mean.
+        deviations: The standard deviation of one replication of each.
+        counts: The replications that each has had.
+        indifference: A difference in mean cost that is too small to matter.
     """
     from scipy.special import ndtr
 
@@ -43,7 +48,8 @@ def ocba(
     """Share `extra` replications among the designs by optimal computing budget allocation.
 
     A rival's total is in proportion to (deviation / gap)², and the best design's is its deviation times
-    the root of the sum of (total / deviation)² over its rivals.
+    the root of the sum of (total / deviation)² over its rivals. `means`, `deviations`, `counts` and
+    `indifference` are as for `apcs`.
     """
     means, deviations = np.asarray(means, float), np.asarray(deviations, float)
     best = means.argmin()
@@ -58,10 +64,21 @@ def ocba(
 
 @dataclass(frozen=True)
 class Selection:
+    """What `select` found.
+
+    Attributes:
+        best: The design with the least mean cost.
+        confidence: The APCS that was reached.
+        counts: The replications of each design.
+        gaps: Each design's mean cost over the best one's, on the replications that they share.
+        errors: The standard error of each gap.
+    """
+
     best: int
-    confidence: float  # the APCS reached
-    counts: Counts  # replications of each design
-    gaps: Floats  # each design's mean cost over the best one's, on the replications that they share
+    confidence: float
+    counts: Counts
+    gaps: Floats
+    errors: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 def select(
@@ -75,10 +92,42 @@ def select(
 ) -> Selection:
     """Sample by OCBA until the APCS reaches `confidence`, or `most` replications in all are spent.
 
-    `sample(design, replications)` gives one cost for each replication, and a replication's random
-    numbers are the same for every design. So gaps and deviations are those of paired differences to the
-    leader, which is kept at least as well sampled as any rival. Of designs that tie, the first wins.
+    Gaps and deviations are those of paired differences to the leader, which is kept at least as well
+    sampled as any rival. Of designs that tie, the first wins.
+
+    Args:
+        sample: `sample(design, replications)` gives one cost for each replication. A replication's random
+            numbers are the same for every design.
+        designs: How many there are. They are numbered from 0.
+        most: The replications that may be spent, over all designs.
+        confidence: The APCS at which to stop.
+        indifference: A difference in mean cost that is too small to matter.
+        first: The replications that every design gets at the start.
     """
+
+    def sample_round(rows: Counts, numbers: Counts) -> Floats:
+        costs = np.zeros(len(rows))
+        for design in np.unique(rows).tolist():
+            own = numbers[rows == design].tolist()
+            costs[rows == design] = sample(design, range(own[0], own[-1] + 1))
+        return costs
+
+    return select_in_rounds(
+        sample_round, designs, most=most, confidence=confidence, indifference=indifference, first=first
+    )
+
+
+def select_in_rounds(
+    sample: Callable[[Counts, Counts], Floats],
+    designs: int,
+    *,
+    most: int,
+    confidence: float = 0.95,
+    indifference: float = 0.0,
+    first: int = 10,
+    least_round: int = 0,
+) -> Selection:
+    """As `select`, but `sample` is given a whole round at once: the design and replication of each run."""
     from scipy.special import stdtr
 
     if first < 2 or most < designs * first:
@@ -88,16 +137,16 @@ def select(
     while True:
         if (missing := (counts + more).max() - costs.shape[1]) > 0:
             costs = np.pad(costs, ((0, 0), (0, missing)))
-        for design in np.flatnonzero(more).tolist():
-            start, stop = int(counts[design]), int(counts[design] + more[design])
-            costs[design, start:stop] = sample(design, range(start, stop))
+        rows = np.repeat(np.arange(designs), more)
+        numbers = np.concatenate(list(map(np.arange, counts, counts + more)))
+        costs[rows, numbers] = sample(rows, numbers)
         counts = counts + more
         best, gaps, deviations = _paired(costs, counts)
-        chances = stdtr(counts - 1, _standardised(gaps + indifference, deviations / np.sqrt(counts)))
-        reached = float(chances.prod())
-        extra = min(math.ceil(_GROWTH * counts.sum()), most - int(counts.sum()))
+        errors = deviations / np.sqrt(counts)
+        reached = float(stdtr(counts - 1, _standardised(gaps + indifference, errors)).prod())
+        extra = min(max(math.ceil(_GROWTH * counts.sum()), least_round), most - int(counts.sum()))
         if reached >= confidence or extra < 2:
-            return Selection(best, reached, counts, gaps)
+            return Selection(best, reached, counts, gaps, errors)
         margins = np.maximum(np.abs(gaps + indifference), deviations.max() / _MOST_NOISE or 1.0)
         weights = np.where(gaps + indifference < 0, _MOST_NOISE, deviations / margins) ** 2
         more = _paired_share(weights, counts, best, extra)

@@ -5,3 +5,4 @@ from .agent import FeatureTuning, IndexTuning
 __all__ = ["AGENTS", "FeatureTuning", "IndexTuning"]
 
 AGENTS = (IndexTuning(), FeatureTuning())
+"""The agents `index-tuning` and `feature-tuning`."""

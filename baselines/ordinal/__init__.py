@@ -5,3 +5,4 @@ from .agents import ClassicOO, GeneticAlgorithm, SimulatedAnnealing, TwoStageOO
 __all__ = ["AGENTS", "ClassicOO", "GeneticAlgorithm", "SimulatedAnnealing", "TwoStageOO"]
 
 AGENTS = (TwoStageOO(), ClassicOO(), GeneticAlgorithm(), SimulatedAnnealing())
+"""The agents `ann-ga-oo`, `oo`, `ga` and `annealing`."""

@@ -30,7 +30,7 @@ class _SearchAgent(Agent):
 class TwoStageOO(_SearchAgent):
     """Horng and Lin 2009. A GA on a network picks `candidates` points, and ever longer runs narrow them.
 
-    Half the budget goes on the network's training data: short runs of up to `samples` uniform points.
+    Half the budget goes on the network's training data: short runs of up to `samples` random points.
     """
 
     description = "Two-stage ordinal optimisation: a GA on a neural network, then ever longer simulations"
@@ -45,11 +45,11 @@ class TwoStageOO(_SearchAgent):
         return trials.narrow(self._breed(trials.space, surrogate, trained_on))
 
     def _breed(self, space: Space, surrogate: Costs, trained_on: Floats) -> Floats:
-        """Late generations crowd where the network is too hopeful, so every epoch gives its share."""
+        """Late generations crowd where the network is too hopeful, so all epochs and the start take part."""
         populations = [trained_on[: self.candidates]]
         for _ in range(self._EPOCHS):
             populations.append(evolve(space, surrogate, populations[-1], self._GENERATIONS))
-        return merged(populations[1:], self.candidates)
+        return merged([*populations[1:], populations[0]], self.candidates)
 
 
 class ClassicOO(_SearchAgent):
@@ -68,7 +68,7 @@ class ClassicOO(_SearchAgent):
         # A small budget keeps the selected share, and two exact runs for each within half of the whole.
         most = trials.affordable(self.candidates, trials.runs_left)
         selected = min(math.ceil(most * self.selected / self.candidates), int(trials.runs_left / 4))
-        runs = trials.runs_left - 2 * selected
+        runs = trials.runs_left - max(2 * selected, trials.least_for_best(selected))
         points = trials.space.sample(trials.affordable(self.candidates, runs))
         return trials.shortlist(points, selected, min(1.0, runs / len(points)))
 
@@ -99,7 +99,7 @@ class _DirectAgent(_SearchAgent):
 
 
 class GeneticAlgorithm(_DirectAgent):
-    """The GA of `TwoStageOO`, with the simulator as its fitness."""
+    """The GA of `TwoStageOO`, with the simulator as its fitness, for up to `simulations` runs."""
 
     description = "A genetic algorithm run straight on the simulator"
 
@@ -109,7 +109,7 @@ class GeneticAlgorithm(_DirectAgent):
     def _search(self, space: Space, models: list[Costs], each: int) -> list[Floats]:
         generations = min(10, math.isqrt(each))
         size = each // generations
-        populations = [space.sample(size)]
+        populations = [space.population(size)]
         for model in models:
             populations.append(evolve(space, model, populations[-1], generations))
         return populations[1:]
@@ -126,7 +126,7 @@ class SimulatedAnnealing(_DirectAgent):
 
     def _search(self, space: Space, models: list[Costs], each: int) -> list[Floats]:
         chains = math.ceil(each * len(models) / self._STEPS_A_CHAIN)
-        points = space.sample(max(2, chains, each // 5))  # the chains start from the best of these
+        points = space.population(max(2, chains, each // 5))  # the chains start from the best of these
         leaders, spread = [], 0.0
         for epoch, model in enumerate(models):
             costs, steps = model(points), (each - len(points)) // chains

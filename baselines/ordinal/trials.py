@@ -1,19 +1,18 @@
 """Comparing points under a budget, with crude models (short runs) and the exact one (full runs)."""
 
-import itertools
 import math
 
 import numpy as np
 
 from fabgym import BudgetError, InputError, Simulator
 
-from ..selection import select
+from ..run_off import mean_costs, run_off
 from .space import Costs, Floats, Space
 
 _LEAST_SIMULATIONS = 8
 _LEAST_RUNS = 40  # a budget of fewer full runs shortens them, where the task allows it
 _MOST_REPLICATIONS = 100
-_WORST = 1e100  # stands for the cost of a run with no score, so that means and variances stay finite
+_RUN_OFF_SHARE = 0.15  # of the budget, at least, where the last subphase has a default to beat
 _SHRINK = 4  # a subphase keeps one point in so many
 
 
@@ -28,11 +27,12 @@ class Trials:
             raise BudgetError(
                 f"{agent} needs a budget of {least:,.10g} {budget.unit} or more, not {budget.left:,.10g}"
             )
-        self.search, self.space = search, Space(search.parameters, simulator.rng)
-        self._budget = budget
+        self.search, self.space = search, Space(search, simulator.rng)
+        self._budget, self._notes = budget, simulator.notes
         self._exact = min(1.0, max(search.shortest, budget.left / search.run_cost / _LEAST_RUNS))
         self.shortest = search.shortest / self._exact
-        self._replications = itertools.count()
+        self._replication = 0  # the first that is still fresh
+        self._run_off = _RUN_OFF_SHARE * self.runs_left
 
     @property
     def runs_left(self) -> float:
@@ -45,29 +45,25 @@ class Trials:
     def model(self, runs: float) -> Costs:
         """A cost function with new random numbers of its own, which spends at most `runs` on a point."""
         length = max(self.search.shortest, min(1.0, runs) * self._exact)
-        count = min(_MOST_REPLICATIONS, max(1, _whole(runs)))
-        replications = list(itertools.islice(self._replications, count))
-        return lambda points: np.mean([self._costs(points, each, length) for each in replications], axis=0)
+        first = self._replication
+        self._replication += min(_MOST_REPLICATIONS, max(1, _whole(runs)))
+        replications = range(first, self._replication)
+        return lambda points: mean_costs(self.search, points, replications, length)
 
     def shortlist(self, points: Floats, count: int, runs: float) -> Floats:
         """The `count` points that look best when each is given `runs`."""
         return points[np.argsort(self.model(runs)(points), kind="stable")[:count]]
 
     def best(self, points: Floats) -> Floats:
-        """The best point under the exact model. OCBA shares out the runs, if there are two for each."""
+        """The best point under the exact model, or the default if none is clearly better."""
         runs = min(_whole(self.runs_left), _MOST_REPLICATIONS * len(points))
-        if len(points) == 1:
-            winner = 0
-        elif runs < 2 * len(points):
-            winner = int(self.model(1)(points).argmin())
-        else:
-            first = next(self._replications)
+        winner = run_off(self.search, points, runs, self._replication, self._exact)
+        self._notes += winner.notes
+        return winner.point
 
-            def sample(row: int, replications: range) -> list[float]:
-                return [self._costs(points[row], first + n, self._exact)[0] for n in replications]
-
-            winner = select(sample, len(points), most=runs, first=2).best
-        return np.asarray(points[winner])
+    def least_for_best(self, count: int) -> float:
+        """The runs that `best` needs for so many points."""
+        return count if self.search.default is None else max(2 * (count + 1), self._run_off)
 
     def narrow(self, points: Floats) -> Floats:
         """Spend the rest on subphases of fewer points and longer runs, and give the last one's best.
@@ -82,12 +78,9 @@ class Trials:
             points = self.shortlist(points, sizes[0], runs)
         return self.best(points)
 
-    def _costs(self, points: Floats, replication: int, length: float) -> Floats:
-        return np.nan_to_num(self.search.simulate(points, replication, length), nan=_WORST, posinf=_WORST)
-
     def _spare(self, sizes: list[int]) -> float:
         """The runs left over if the last subphase is exact, and the others as short as can be."""
-        return self.runs_left - sum(sizes[:-1]) * self.shortest - sizes[-1]
+        return self.runs_left - sum(sizes[:-1]) * self.shortest - self.least_for_best(sizes[-1])
 
 
 def _subphases(count: int) -> list[int]:

@@ -33,3 +33,4 @@ AGENTS = (
     OOBPIOCBA(),
     OOBPIFab(),
 )
+"""`sbpi`, `oobpi` and their variants for MDPs, and `oobpi-fab`."""

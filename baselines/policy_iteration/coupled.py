@@ -10,13 +10,21 @@ from .iteration import Floats, PolicyIteration, Step
 
 @dataclass(kw_only=True)
 class OOBPIOCBA(PolicyIteration):
-    """Ranks a state's controls by their paired differences to the present one."""
+    """Ranks a state's controls by their paired differences to the present one.
 
-    confidence: float = 0.8  # that every state's selection is correct
-    tolerance: float = 0.01  # the share of the cost-to-go that the indifference zones may lose in all
+    Args:
+        confidence: The probability that every state's selection is correct.
+        tolerance: The share of the cost-to-go that the indifference zones may lose in all.
+        first: The replications that each control gets at the start.
+        most: The replications for one state in one iteration.
+        stop_at_meeting: Whether two rollouts end where they meet. False simulates each to the horizon.
+    """
+
+    confidence: float = 0.8
+    tolerance: float = 0.01
     first: int = 20
-    most: int = 200_000  # replications for one state in one iteration
-    stop_at_meeting: bool = True  # False simulates every rollout to the horizon
+    most: int = 200_000
+    stop_at_meeting: bool = True
 
     name = "oobpi-ocba"
     description = "OOBPI with common random numbers, OCBA and an indifference zone"

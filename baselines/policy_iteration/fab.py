@@ -29,12 +29,20 @@ _FIRST = 3  # replications of each design
 
 @dataclass(kw_only=True)
 class OOBPIFab(Agent):
-    """Screens the fixed rules, iterates from the best one, and returns the best table that it met."""
+    """Screens the fixed rules, iterates from the best one, and returns the best table that it met.
 
-    period: float | None = None  # by default the environment's, about a lot's raw process time
-    depth: int = 8  # periods in a rollout
-    controls: int = 4  # the best fixed rules, among which it switches
-    confidence: float = 0.65  # P* of the first iteration
+    Args:
+        period: The time for which a rule is picked. By default it is about a lot's raw process time.
+        depth: The periods in a rollout.
+        controls: How many of the best fixed rules it switches among.
+        confidence: P* of the first iteration.
+        most_iterations: The iterations that share the budget for rollouts.
+    """
+
+    period: float | None = None
+    depth: int = 8
+    controls: int = 4
+    confidence: float = 0.65
     most_iterations: int = 3
 
     name = "oobpi-fab"
@@ -50,31 +58,48 @@ class OOBPIFab(Agent):
         return fab.endless and sum(group.tools for group in fab.tool_groups.values()) <= _MOST_TOOLS
 
     def solve(self, simulator: Simulator) -> Policy:
-        best = RuleTable(period=1.0, rules=("fifo",))
+        default = next(iter(simulator.rules))
+        best, tested = None, dict[int, bool]()
         with contextlib.suppress(BudgetError):
             trials = _Trials(simulator, self.period, self.depth)
             fixed = [
                 RuleTable(period=trials.period, rules=(name,)) for name in simulator.rules if name in RULES
             ]
             screening = trials.compare(fixed, _SCREENING_RUNS)
-            best = fixed[screening.best]
+            best = fixed[_clear_winner(screening)]
             rules = [fixed[index].rules[0] for index in screening.gaps.argsort()[: self.controls]]
             tables = [trials.with_states(best)]
             for iteration in range(self.most_iterations):
-                tables.append(self._improved(trials, tables[-1], rules, iteration))
+                tables.append(self._improved(trials, tables[-1], rules, iteration, tested))
             # The coarse states are not Markov, so an iteration can make the policy worse.
-            tables = list(dict.fromkeys(tables))
-            best = tables[trials.compare(tables, int(0.9 * simulator.budget.left / trials.run_work)).best]
-        first, *others = dict.fromkeys(best.rules)
+            tables, share = list(dict.fromkeys(tables)), 0.9 if default in RULES else 0.45
+            runs = int(share * simulator.budget.left / trials.run_work)
+            best = tables[_clear_winner(trials.compare(tables, runs))]
+        if best is None or not (default in RULES or _beats(simulator, best, simulator.rules[default])):
+            first, others = default, []
+        else:
+            first, *others = dict.fromkeys(best.rules)
         simulator.notes.append(
             f"It switches among {', '.join([first, *others])}." if others else f"It keeps to {first}."
         )
-        return best if others else simulator.rules[first]
+        if not any(tested.values()):
+            simulator.notes.append("Its budget left every state untested, so switching may yet do better.")
+        elif untested := sum(not each for each in tested.values()):
+            simulator.notes.append(
+                f"Its budget left {untested} of the {len(tested)} states that it met untested."
+            )
+        return best if best and others else simulator.rules[first]
 
-    def _improved(self, trials: "_Trials", table: RuleTable, rules: list[str], iteration: int) -> RuleTable:
-        """A state changes its rule only where the selection reaches this iteration's confidence."""
+    def _improved(
+        self, trials: "_Trials", table: RuleTable, rules: list[str], iteration: int, tested: dict[int, bool]
+    ) -> RuleTable:
+        """A state changes its rule only where the selection reaches this iteration's confidence.
+
+        `tested` keeps, for each state that was met, whether it has had its rollouts.
+        """
         improved, snapshots = list(table.rules), trials.snapshots(table, iteration)
         rollouts = _ROLLOUT_RUNS * trials.periods / (self.most_iterations * self.depth * len(snapshots) or 1)
+        tested |= {state: False for state in snapshots if state not in tested}
         for state, starts in snapshots.items():
             controls = list(dict.fromkeys([table.rules[state], *rules]))
             wanted = confidence_at(iteration, "linear", self.confidence, len(controls) - 1)
@@ -83,7 +108,23 @@ class OOBPIFab(Agent):
                 sample = functools.partial(trials.rollouts, table, controls, starts, f"{iteration}/{state}")
                 selection = select(sample, len(controls), most=int(rollouts), confidence=wanted, first=first)
                 improved[state] = controls[selection.best if selection.confidence >= wanted else 0]
+                tested[state] = True
         return table.replace(rules=improved)
+
+
+def _clear_winner(selection: Selection) -> int:
+    """The first design is kept, unless the best is ahead of it by more than a standard error."""
+    return selection.best if selection.gaps[0] > selection.errors[0] else 0
+
+
+def _beats(simulator: Simulator, table: RuleTable, default: Policy) -> bool:
+    """For a default that no table can follow, on as many episodes as the rest of the budget pays for."""
+    with contextlib.suppress(BudgetError):
+        before = simulator.budget.used
+        simulator.trial(default)
+        episodes = int(0.45 * simulator.budget.left / max(simulator.budget.used - before, 1.0))
+        return episodes > 0 and simulator.trial(table, episodes) < simulator.trial(default, episodes)
+    return False
 
 
 class _Trials:

@@ -12,10 +12,19 @@ from .tallies import Mask
 
 @dataclass(kw_only=True)
 class _Independent(PolicyIteration):
-    first: int = 10  # N0
-    increment: int = 10  # τ
-    most: int = 10_000  # replications of a control in one iteration, since ties never separate
-    shared: bool = False  # whether one estimate for each next state serves all controls, as eq. 2.5 allows
+    """Estimates each control's cost-to-go on random numbers of its own.
+
+    Args:
+        first: N0, the replications that each control gets at the start.
+        increment: τ, the least that are added at a time.
+        most: The replications of a control in one iteration, which are limited since ties never separate.
+        shared: Whether one estimate for each next state serves all controls, as eq. 2.5 allows.
+    """
+
+    first: int = 10
+    increment: int = 10
+    most: int = 10_000
+    shared: bool = False
 
     def _improve(self, step: Step) -> bool:
         pairs, count = step.simulator.admissible, self.first
@@ -50,9 +59,14 @@ class SBPI(_Independent):
 
 @dataclass(kw_only=True)
 class OOBPI(_Independent):
-    """Section 3: simulate a state's controls until the best is known with the iteration's confidence."""
+    """Section 3: simulate a state's controls until the best is known with the iteration's confidence.
 
-    confidence: float = 0.65  # P* of the first iteration
+    Args:
+        confidence: P* of the first iteration.
+        schedule: How it rises: "linear" by 5 points an iteration, "geometric" as in eq. 4.6, or "constant".
+    """
+
+    confidence: float = 0.65
     schedule: Schedule = "linear"
 
     name = "oobpi"

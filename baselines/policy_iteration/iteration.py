@@ -65,9 +65,14 @@ class Step:
 
 @dataclass(kw_only=True)
 class PolicyIteration(Agent):
-    """Starts from each state's first control, and improves until the policy is settled."""
+    """Starts from each state's first control, and improves until the policy is settled.
 
-    horizon: int | None = None  # T; by default where the discount has fallen to 0.001
+    Args:
+        horizon: T, the length of a rollout. By default it ends where the discount has fallen to 0.001.
+        most_iterations: The iterations after which it stops, settled or not.
+    """
+
+    horizon: int | None = None
     most_iterations: int = 20
 
     def __post_init__(self) -> None:

@@ -15,6 +15,7 @@ from .features import Array, Feature, Group
 _PROBES = 4096
 _WALKERS = 512
 _SWEEPS = 3
+_NEAR_DRAWS = 32
 _MOST_SHRINKS = 60  # a box is then narrower than a float can tell
 
 Limits: TypeAlias = dict[Feature, tuple[float, float]]
@@ -60,6 +61,12 @@ class Region:
                 below = drawn < walkers[waiting]
                 low, high = np.where(below, drawn, low), np.where(below, high, drawn)
         return walkers
+
+    def near(self, step: float, rng: np.random.Generator) -> Array:
+        """A point of a plain number's region, drawn around the mean of the better half of its trials."""
+        centre: Array = self.trials[: (len(self.trials) + 1) // 2].mean(axis=0)
+        drawn = rng.normal(centre, step, (_NEAR_DRAWS, 1)).clip(0, 1)
+        return next(iter(drawn[self.contains(drawn)]), centre)
 
     def words(self) -> list[str]:
         plain: Limits = {}

@@ -42,7 +42,17 @@ class DecisionTreeSampler(BaseSampler):
         alpha: How much a leaf is judged by its mean, and not by its best trial (eq. 1).
         gamma: How strongly a batch favours the best leaves (eq. 2).
         min_samples_leaf: The fewest trials in a leaf. The paper doesn't give its value.
+        step: If given, a plain number is drawn near its values in the leaf's better trials, with this share
+            of its range as the standard deviation. Otherwise it is drawn from all that the leaf allows, which
+            among many parameters is little better than a random search.
     """
+
+    # These also serve a sampler that was pickled without them.
+    _step: float | None = None
+    _latest: tuple[object, list[Leaf]] = (
+        None,
+        [],
+    )  # what the last batch's tree was fitted to, and its leaves
 
     def __init__(
         self,
@@ -54,6 +64,7 @@ class DecisionTreeSampler(BaseSampler):
         alpha: float = 0.5,
         gamma: float = 5.0,
         min_samples_leaf: int = 2,
+        step: float | None = None,
     ) -> None:
         self._seed = secrets.randbits(63) if seed is None else _whole("seed", seed, 0)
         self._named = None if groups is None else _checked_groups(groups)
@@ -64,7 +75,9 @@ class DecisionTreeSampler(BaseSampler):
             raise InputError(f"alpha: should be between 0 and 1, not {alpha!r}")
         if not gamma >= 0:
             raise InputError(f"gamma: should be 0 or more, not {gamma!r}")
-        self._alpha, self._gamma = alpha, gamma
+        if step is not None and not 0 < step <= 1:
+            raise InputError(f"step: should be above 0 and at most 1, not {step!r}")
+        self._alpha, self._gamma, self._step = alpha, gamma, step
 
     def best_region(self, study: Study, max_depth: int | None = 3) -> str:
         """In words, the leaf with the best trial, in a tree of all completed trials that is cut short."""
@@ -95,12 +108,17 @@ class DecisionTreeSampler(BaseSampler):
             if each.number < trial.number - place and search_space.items() <= each.distributions.items()
         ]
         params: dict[str, Any] = {}
-        if leaves := self._leaves(study, earlier, search_space):
+        basis = study.direction, search_space, [(each.params, each.value) for each in earlier]
+        if (latest := self._latest)[0] != basis:
+            latest = self._latest = basis, self._leaves(study, earlier, search_space)
+        if leaves := latest[1]:
             performances = np.array([leaf.performance(self._alpha) for leaf in leaves])
             counts = allocate(performances, self._gamma, self._batch_size)
             rng = np.random.default_rng(self._seed_for("trial", trial.number))
             for region in leaves[counts.cumsum().searchsorted(place, side="right")].regions:
-                params |= region.group.params(draw(region, rng))
+                is_plain = len(region.group.names) == 1
+                position = region.near(self._step, rng) if self._step and is_plain else draw(region, rng)
+                params |= region.group.params(position)
         rest = {name: within for name, within in search_space.items() if name not in params}
         return params | {name: self._uniform(study, trial, name, within) for name, within in rest.items()}
 

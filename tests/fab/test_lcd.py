@@ -117,7 +117,7 @@ def test_constant_weights_give_one_score_in_the_search_the_task_and_the_environm
 def test_tree_search_spends_the_papers_budget_and_beats_every_single_rule(name, budget):
     rules = ["mmq", "pfs", "fifo", "plt", "td"]
     best, *others = fabgym.benchmark(name, ["tree-search", *rules], runs=1, replications=3)
-    assert (best.agent, best.budget_used) == ("tree-search", budget)
+    assert best.agent == "tree-search" and 0.8 * budget < best.budget_used <= budget
     assert all(row.rank > 1 for row in others)
 
 
@@ -141,5 +141,5 @@ def test_the_agents_search_a_fab_that_names_no_weighted_rules(agent):
     task = fabgym.load_task("minifab", horizon=100_000.0, runs=1, replications=1)
     budget = 14 * task.simulator(0).search.run_cost
     row = fabgym.benchmark(task, [agent], budget=budget)[agent]
-    assert (row.error, row.budget_used) == (None, budget)
+    assert row.error is None and 0.7 * budget < row.budget_used <= budget
     assert {"fifo", "least-setup"} <= row.runs[0].policy.rule.keys()

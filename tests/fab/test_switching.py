@@ -66,7 +66,7 @@ def test_a_table_does_not_pick_lots():
 def test_an_iteration_leaves_fifo_for_the_optimal_rule():
     trials = _Trials(fabgym.load_task(ONE_TOOL, budget=600_000).simulator(0), period=20, depth=3)
     start = trials.with_states(RuleTable(period=20, rules=("fifo",)))
-    improved = OOBPIFab(depth=3, most_iterations=8)._improved(trials, start, ["fifo", "spt"], 0)
+    improved = OOBPIFab(depth=3, most_iterations=8)._improved(trials, start, ["fifo", "spt"], 0, {})
     assert "spt" in improved.rules
     gain = np.subtract(*(fabgym.evaluate(ONE_TOOL, each, horizon=5000).values for each in (start, improved)))
     assert gain.min() > 0
@@ -78,6 +78,22 @@ def test_the_agent_finds_the_optimal_rule_within_its_budget():
     )
     assert report["oobpi-fab"].mean == pytest.approx(report["spt"].mean, rel=0.01)
     assert report["oobpi-fab"].mean < 0.8 * report["fifo"].mean
+    assert not any("untested" in note for note in report["oobpi-fab"].notes)
+
+
+def test_the_agent_says_when_its_budget_left_states_untested():
+    simulator = fabgym.load_task(ONE_TOOL, budget=100_000).simulator(0)
+    OOBPIFab(period=20, most_iterations=40).solve(simulator)
+    assert simulator.notes[1].startswith("Its budget left every state untested")
+
+
+@pytest.mark.parametrize(("own", "kept"), [("spt+lifo", True), ("lifo+spt", False)])
+def test_the_agent_keeps_a_models_own_ranking_unless_it_finds_better(own, kept):
+    simulator = fabgym.load_task(
+        ONE_TOOL.replace(tool_groups={"tool": {"rule": own}}), budget=400_000
+    ).simulator(0)
+    simulator.rules = {name: simulator.rules[name] for name in ("default", "fifo", "fifo" if kept else "spt")}
+    assert (OOBPIFab(period=20, most_iterations=1).solve(simulator) is simulator.rules["default"]) == kept
 
 
 @pytest.mark.parametrize("budget", [0, 50, 5_000])

@@ -98,7 +98,9 @@ def test_an_agent_nears_the_bottom_of_a_bowl_and_repeats_itself(agent):
     first, again = (agent.solve(simulator_for(200, shortest=0.2)) for _ in range(2))
     assert (first == again).all()
     share = 0.05 if agent.name == "oo" else 0.001  # uniform sampling promises only the good enough subset
-    assert bowl(first) < np.quantile(bowl(Space(BOX, np.random.default_rng(0)).sample(100_000)), share)
+    assert bowl(first) < np.quantile(
+        bowl(Space(simulator_for(0).search, np.random.default_rng(0)).sample(100_000)), share
+    )
 
 
 @each_agent
@@ -108,7 +110,7 @@ def test_an_agent_uses_a_budget_of_few_full_runs(agent, budget):
     chosen = agent.solve(simulator)
     assert 0.6 * budget <= simulator.budget.used <= budget
     assert bowl(chosen) < np.quantile(
-        bowl(Space(BOX, simulator.rng).sample(1000)), 0.5 if budget < 45 else 0.1
+        bowl(Space(simulator.search, simulator.rng).sample(1000)), 0.5 if budget < 45 else 0.1
     )
 
 

@@ -66,13 +66,23 @@ TASK = BowlTask(
 )
 
 
-@each_agent
-def test_an_agent_spends_its_budget_on_common_random_numbers_and_returns_its_best_trial(agent):
+@pytest.mark.parametrize("agent", AGENTS[:3], ids=lambda agent: agent.name)
+def test_trials_share_their_random_numbers_and_the_best_three_meet_again_on_fresh_ones(agent):
     simulator = TASK.simulator(0)
     policy = agent.solve(simulator)
     points, seeds = zip(*simulator.search.seen, strict=True)
-    assert (len(points), simulator.budget.used, len(set(seeds))) == (30, 60, 1)
+    assert (len(points), simulator.budget.used) == (30, 60)
+    assert [seeds.count(seed) for seed in dict.fromkeys(seeds)] == [24, 3, 3]
+    assert set(points[24:]) == set(sorted(set(points), key=bowl)[:3])
     assert policy.point == min(points, key=bowl)
+
+
+def test_each_generation_of_cma_es_has_random_numbers_of_its_own():
+    simulator = TASK.replace(budget=400).simulator(0)
+    policy = AGENTS[3].solve(simulator)
+    seeds = [seed for _, seed in simulator.search.seen]
+    assert [seeds.count(seed) for seed in dict.fromkeys(seeds)][:20] == [8] * 20
+    assert bowl(policy.point) == pytest.approx(bowl((0.5, 2, 4)), abs=0.002)
 
 
 @each_agent
@@ -83,7 +93,7 @@ def test_a_run_depends_on_its_seed_alone(agent):
 
 def test_a_large_budget_goes_on_replications():
     simulator = TASK.replace(budget=200).simulator(0)
-    OptunaAgent(optuna.samplers.RandomSampler, max_trials=30).solve(simulator)
+    OptunaAgent(optuna.samplers.RandomSampler, max_trials=30, run_off_share=0).solve(simulator)
     points, seeds = zip(*simulator.search.seen, strict=True)
     assert (len(set(points)), len(set(seeds)), simulator.budget.left) == (25, 4, 0)
 
@@ -99,7 +109,7 @@ def test_any_sampler_is_benchmarked_in_one_line_and_in_silence(capfd):
 
 def test_a_ready_made_sampler_works_and_may_stop_early():
     grid = optuna.samplers.GridSampler({"x": [0, 0.5], "y": [2, 9], "count": [4]})
-    row = fabgym.benchmark(TASK, [OptunaAgent(grid)], runs=2)["GridSampler"]
+    row = fabgym.benchmark(TASK, [OptunaAgent(grid, run_off_share=0)], runs=2)["GridSampler"]
     assert (row.mean, row.budget_used) == (pytest.approx(bowl((0.5, 2, 4))), 8)
     assert "Pass its class" in row.notes[0]
 
@@ -107,8 +117,9 @@ def test_a_ready_made_sampler_works_and_may_stop_early():
 def test_bad_input_is_explained():
     with pytest.raises(fabgym.InputError, match="sampler: should be an Optuna sampler"):
         OptunaAgent("tpe")
-    with pytest.raises(fabgym.InputError, match="max_trials"):
-        OptunaAgent(optuna.samplers.RandomSampler, max_trials=0)
+    for option, value in {"max_trials": 0, "batch_size": 0, "run_off_share": 1}.items():
+        with pytest.raises(fabgym.InputError, match=f"{option}: should be"):
+            OptunaAgent(optuna.samplers.RandomSampler, **{option: value})
     with pytest.raises(fabgym.PolicyError, match="one trial takes 2 steps, and 1 are left"):
         fabgym.benchmark(TASK, ["tpe"], budget=1)
     assert not AGENTS[0].applies_to(Simulator(TASK, 0, None))

@@ -15,6 +15,7 @@ from fabgym.core.search import Search
 from fabgym.core.task import Policy, Task
 from fabgym.fab.engine.state import FabState
 from fabgym.fab.env.fab_env import FabEnv
+from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.tuning import Tuning, as_ranking_policy
 from fabgym.fab.runs import driver
@@ -23,6 +24,7 @@ from fabgym.fab.runs.warm_states import run_warm
 from fabgym.fab.tasks.weight_box import WeightBox
 
 _SHORTEST_WARM_RUN = 0.25
+_SHORTEST_COLD_RUN = 50  # raw process times
 _REHEARSAL = 1e-3  # the length of a run that only compiles the rules and makes the warm states
 
 
@@ -68,8 +70,7 @@ class _FabSearch(Search):
         else:
             parameters = self._box.parameters
         run_cost = round(protocol.lot_steps * cost_of_lot_step) or 1
-        shortest = _SHORTEST_WARM_RUN if warm else 0.1 if protocol.warmup else 1.0
-        super().__init__(simulator, parameters, run_cost, shortest)
+        super().__init__(simulator, parameters, run_cost, _SHORTEST_WARM_RUN if warm else _shortest(protocol))
 
     def _costs(self, points: NDArray[np.float64], seed: int, length: float) -> NDArray[np.float64]:
         full = self._protocol
@@ -84,6 +85,14 @@ class _FabSearch(Search):
         """At its highest values, a policy has every term that it can have."""
         with contextlib.suppress(FabgymError):  # a run that is asked for will raise it, if it matters
             self._costs(np.array([[each.high for each in self.parameters]]), 0, _REHEARSAL)
+
+
+def _shortest(protocol: Protocol) -> float:
+    """A run that has too little time to fill up favours rules that the score doesn't."""
+    if not protocol.warmup:  # the horizon is then part of the question
+        return 1.0
+    settled = _SHORTEST_COLD_RUN * prepared(protocol.fab).analysis.raw_process_time / protocol.horizon
+    return min(max(round(settled, 2), 0.1), 1.0)
 
 
 def _run(protocol: Protocol, policy: RankingPolicy, seed: int, warm: bool) -> FabState:
