@@ -18,11 +18,6 @@ NAMES = [line for line in LINES if " " not in line]
 # These have yet to be written. Take a name out when its docstring is complete, and add none.
 LACKING = {
     "fabgym.NeuralPolicy",
-    "fabgym.Parameter",
-    "fabgym.Search",
-    "fabgym.Simulator",
-    "fabgym.Training",
-    "fabgym.benchmark",
     "fabgym.core.neural.NeuralPolicy",
     "fabgym.core.streams.exponential",
     "fabgym.core.streams.normal",
@@ -46,25 +41,10 @@ LACKING = {
     "fabgym.fab.Triangular",
     "fabgym.fab.Uniform",
     "fabgym.fab.foundry",
-    "fabgym.train",
-    "fabgym_baselines.OptunaAgent",
-    "fabgym_baselines.index_tuning.AGENTS",
-    "fabgym_baselines.ordinal.AGENTS",
-    "fabgym_baselines.policy_iteration.AGENTS",
-    "fabgym_baselines.policy_iteration.OOBPI",
-    "fabgym_baselines.policy_iteration.OOBPIFab",
-    "fabgym_baselines.policy_iteration.OOBPIOCBA",
-    "fabgym_baselines.policy_iteration.SBPI",
     "fabgym_baselines.rl.AGENTS",
     "fabgym_baselines.rl.DQN",
     "fabgym_baselines.rl.PPO",
     "fabgym_baselines.rl.SB3VecEnv",
-    "fabgym_baselines.selection.Selection",
-    "fabgym_baselines.selection.apcs",
-    "fabgym_baselines.selection.ocba",
-    "fabgym_baselines.selection.select",
-    "fabgym_baselines.tree_search.AGENTS",
-    "fabgym_baselines.tree_search.OptunaAgent",
 }
 
 

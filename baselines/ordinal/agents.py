@@ -53,9 +53,9 @@ class TwoStageOO(_SearchAgent):
 
 
 class ClassicOO(_SearchAgent):
-    """Lau and Ho's procedure: order `candidates` uniform points crudely, and the `selected` best exactly."""
+    """Lau and Ho's procedure: order `candidates` random points crudely, and the `selected` best exactly."""
 
-    description = "Ordinal optimisation: 1,000 uniform settings by short runs, and the best 50 by full ones"
+    description = "Ordinal optimisation: 1,000 random settings by short runs, and the best 50 by full ones"
 
     def __init__(self, candidates: int = 1000, selected: int = 50) -> None:
         self.name = "oo"

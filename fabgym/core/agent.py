@@ -31,6 +31,12 @@ class Simulator:
 
     A family's subclass adds its compiled rollouts, and sets `search` where policies have parameters.
 
+    Args:
+        task: The task that the agent works on.
+        seed: Fixes this run's random numbers.
+        make_env: Makes the task's environment, given its options.
+        work_cost: The budget that a unit of the environment's work takes.
+
     Attributes:
         model: The task's model.
         objective: What the task scores.
@@ -56,7 +62,7 @@ class Simulator:
         self.checkpoints: list[tuple[float, Policy]] = []
         self._seed = seed
         self._make_env = make_env
-        self._work_cost = work_cost  # of a unit of the environment's work, in the budget's unit
+        self._work_cost = work_cost
         self._unseeded_episodes = 0
         self._backend = Backend()
         self.rng = np.random.default_rng(self.seed("agent"))

@@ -108,6 +108,8 @@ class _Owner(Protocol):
 class Search(ABC):
     """A box of parameters, each point of which is a policy. Search agents need nothing else of a task.
 
+    A task makes it for one `simulator`, whose budget it spends.
+
     Attributes:
         parameters: The coordinates of a point, in order.
         run_cost: The budget that a run of length 1 takes.

@@ -123,7 +123,7 @@ def main():
     task = fabgym.load_task("wafer-probe")
     tables = ThresholdTables(task.model)
     shape = RANDOM_SETTINGS, 1 + len(task.model.bins)
-    settings = np.random.default_rng(0).integers(task.model.dies + 1, size=shape)
+    settings = task.simulator(0).search.from_unit(np.random.default_rng(0).random(shape)).astype(int)
     random_costs = task.cost(*tables.means(settings))
 
     figure = new_figure(12, 3.8, dpi=100)

@@ -57,7 +57,7 @@ def kept(path: Path, compute: Callable[[], object]) -> object:
 
 def score_random_sets(task: fabgym.Task) -> dict[str, list[float]]:
     search = task.simulator(0).search
-    points = np.random.default_rng(0).random((RANDOM_SETS, len(search.parameters)))
+    points = search.from_unit(np.random.default_rng(0).random((RANDOM_SETS, len(search.parameters))))
     scores = [fabgym.evaluate(task, search.policy(point)) for point in points]
     return {kpi: [score.metrics[kpi].mean for score in scores] for kpi in ("setup_time", "moves")}
 
