@@ -17,7 +17,7 @@ from fabgym.core.files.text import read_bytes
 Answers: TypeAlias = dict[str, list[float]]  # costs, by the digest of what was asked
 
 MOST_BYTES = 50_000_000
-_HEADER = b"fabgym search journal, version 1\n"
+_HEADER = b"fabgym search journal, version 1"
 
 
 class Journal:
@@ -31,15 +31,16 @@ class Journal:
         content = b""
         with contextlib.suppress(InputError):
             content = read_bytes(self._path, MOST_BYTES)
-        if not content.startswith(_HEADER):
+        header, *lines = content.splitlines() or [b""]
+        if header != _HEADER:
             return {}
         self._size, self._on_new_line = len(content), content.endswith(b"\n")
-        return dict(filter(None, map(_answer, content.splitlines()[1:])))
+        return dict(filter(None, map(_answer, lines)))
 
     def add(self, question: str, costs: Sequence[float]) -> None:
         """A journal that is full, or can't be written, doesn't stop the search."""
         text = " ".join([question, *map(repr, costs)]).encode()
-        start = _HEADER if not self._size else b"" if self._on_new_line else b"\n"
+        start = _HEADER + b"\n" if not self._size else b"" if self._on_new_line else b"\n"
         line = b"%s%s %08x\n" % (start, text, zlib.crc32(text))
         if not self._writable or self._size + len(line) > MOST_BYTES:
             return

@@ -207,6 +207,8 @@ def test_a_damaged_journal_gives_true_answers_or_none_and_can_be_added_to(tmp_pa
         writer.add(question, costs)
     whole = path.read_bytes()
     assert Journal(path).read() == answers
+    path.write_bytes(whole.replace(b"\n", b"\r\n"))  # as git may check it out
+    assert Journal(path).read() == answers
     for _ in range(300):
         at, cut = rng.integers(len(whole)), rng.integers(4)
         path.write_bytes(whole[:at] + rng.bytes(rng.integers(3)) + whole[at + cut :] * (rng.random() < 0.7))
