@@ -49,6 +49,7 @@ plugins:
             parameter_headings: false
             separate_signature: true
             line_length: 80
+            show_attribute_values: false
             show_root_heading: true
             show_root_full_path: false
             show_source: false
