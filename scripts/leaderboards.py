@@ -127,7 +127,7 @@ def parse(arguments: list[str] | None) -> argparse.Namespace:
 
 def main(arguments: list[str] | None = None) -> int:
     options = parse(arguments)
-    jobs, failures = find_jobs(options), 0
+    jobs, status = find_jobs(options), 0
     if not jobs:
         raise InputError("no task has such a baseline in its plan; see scripts/boards/plan.py")
     if options.unchanged:
@@ -135,16 +135,17 @@ def main(arguments: list[str] | None = None) -> int:
             job.note_agents_code()
     elif not options.dry_run:
         try:
-            failures = 0 if options.tables else work(jobs, options)
+            status = 1 if not options.tables and work(jobs, options) else 0
         except KeyboardInterrupt:
             print("Stopped. The same command goes on from here. Making the tables.", flush=True)
+            status = 130
         jobs = [dataclasses.replace(job, wishes=dataclasses.replace(job.wishes, again=False)) for job in jobs]
         if not options.tables:
             remove_outdated(jobs)
         make_tables({job.task_name for job in jobs}, options)
         jobs = [job for job in jobs if job.is_planned or job.entry]
     say_what_is_left(jobs)
-    return 1 if failures else 0
+    return status
 
 
 if __name__ == "__main__":

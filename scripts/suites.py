@@ -20,10 +20,7 @@ from fabgym.scoring.suites.definitions import SUITES, Suite
 
 def examine(name: str, suite: Suite, boards: dict[str, Board], folder: Path) -> Admission:
     """A board counts only when scripts/leaderboards has nothing left to do on it but to train."""
-    try:
-        jobs = jobs_of(folder, name, Wishes())
-    except InputError as error:
-        return Admission((str(error),))
+    jobs = jobs_of(folder, name, Wishes())
     if left := [job.agent for job in jobs if job.step() not in (Step.NOTHING, Step.WAIT, Step.REMOVE)]:
         return Admission((f"its board is not current, for lack of {', '.join(left)}",))
     return admission(boards[name], suite.selective)
@@ -46,7 +43,7 @@ def state_of(name: str, stored: Anchor | None, found: Admission) -> tuple[bool, 
     """Whether all is well with the task, and what is to be said of its anchor."""
     if stored is None:
         return False, "It has no anchor."
-    if found.anchor and not stored.fits(load(name)):
+    if not stored.fits(load(name)):
         return False, "Its anchor is for another version of the task, so the suite needs a new version."
     if found.anchor and stored != found.anchor:
         return (
@@ -57,10 +54,18 @@ def state_of(name: str, stored: Anchor | None, found: Admission) -> tuple[bool, 
 
 
 def go_through(suite: Suite, boards: dict[str, Board], options: argparse.Namespace) -> bool:
-    anchors, well = {} if options.anew else read_anchors(suite), True
+    anchors, well = read_anchors(suite), True
     print(f"{suite.name}, version {suite.version}")
     for name in suite.tasks:
+        try:
+            load(name)
+        except InputError as error:  # its data is not here, so its anchor stays as it is
+            print(f"  {name} is not tested: {error}")
+            well = False
+            continue
         found = examine(name, suite, boards, options.boards)
+        if options.anew:
+            anchors.pop(name, None)
         if (options.anchor or options.anew) and found.anchor and not found.objections:
             anchors.setdefault(name, found.anchor)
         is_well, state = state_of(name, anchors.get(name), found)
