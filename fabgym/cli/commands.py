@@ -183,11 +183,9 @@ def benchmark(
     protocol = {"horizon": horizon, "warmup": warmup, "replications": replications}
     if suites.names_a_suite(tasks):
         changes = {"objective": objective, "budget": budget, "tune": tune, **protocol}
-        if markup:
-            raise InputError("--format: is for the ranking of a task, and not for a suite's summary")
         with plot_formats(*plots or ()):
             suites.show_suite(
-                tasks[0], agent, changes, out, json, seed=seed, runs=runs, data=data, **vars(runner)
+                tasks[0], agent, changes, out, json, markup, seed=seed, runs=runs, data=data, **vars(runner)
             )
         return
     with output.working("benchmarking") as progress:

@@ -24,6 +24,7 @@ def show_suite(
     changes: Mapping[str, object],
     out: Path | None,
     json: bool,
+    markup: str | None,
     **options: Any,
 ) -> None:
     """Run a suite and print its summary.
@@ -34,6 +35,7 @@ def show_suite(
         changes: The options that would change a task, by name. Any that is not None is refused.
         out: The folder of `--out`.
         json: Whether to print JSON.
+        markup: That of `--format`.
         options: The others of `benchmark_suite`.
     """
     for name in (name for name, value in changes.items() if value is not None):
@@ -43,6 +45,6 @@ def show_suite(
         )
     with output.working("benchmarking") as progress:
         report = benchmark_suite(suite, agents or None, out=out, progress=progress, **options)
-    output.show(report.to_dict(), report, json)
+    output.show_pages(report.to_dict(), [report._page()], json, markup)
     if out:
         output.wrote([out])

@@ -81,7 +81,7 @@ def test_the_score_is_the_mean_over_the_tasks_that_the_agent_applies_to(tiny):
     on_cluster = (greedy - edd) / (greedy - 380)
     assert on_cluster < 0
     assert [each.score.mean for each in report] == pytest.approx([on_cluster / 2, on_cluster])
-    assert f"over 2 of the 3 tasks: {MDP}, {CLUSTER}." in repr(report)
+    assert f"| LastRule | {on_cluster / 2:.3f} | 2 of 3: {MDP}, {CLUSTER} |" in report.to_markdown()
     assert "Scores over different tasks can't be compared" in repr(report)
 
 
@@ -108,7 +108,7 @@ def test_a_task_without_a_fitting_anchor_is_run_named_and_not_counted(tiny):
 def test_failing_on_a_task_leaves_no_score(tiny):
     report = benchmark_suite("tiny", LastRule(fails_on="cluster"), runs=2)
     assert report["LastRule"].score is None
-    assert f"no score, since it has none on {CLUSTER}" in repr(report)
+    assert f"| no score | it has none on {CLUSTER} |" in report.to_markdown()
     with pytest.raises(PolicyError, match="solve"):
         benchmark_suite("tiny", LastRule(["mdp"], fails_on="mdp"), runs=2)
 
@@ -131,7 +131,7 @@ def test_a_task_without_its_data_is_left_out_and_named(tiny, monkeypatch):
     monkeypatch.setitem(SUITES, "tiny", Suite("tiny", 1, "", {MDP: "", "cjs-industry01": ""}, False))
     with pytest.warns(FabgymWarning, match="left out: cjs-industry01"):
         report = benchmark_suite("tiny", "myopic")
-    assert report.without_data == ("cjs-industry01",) and "over 1 of the 2 tasks" in repr(report)
+    assert report.without_data == ("cjs-industry01",) and f"1 of 2: {MDP}" in repr(report)
     monkeypatch.setitem(SUITES, "tiny", Suite("tiny", 1, "", {"cjs-industry01": ""}, False))
     with pytest.raises(InputError, match="no task of this suite has its data"):
         benchmark_suite("tiny", "atc")
@@ -158,6 +158,7 @@ def test_the_command_prints_and_writes_one_document(tiny, monkeypatch):
     assert (score["agent"], score["parts"][0]["agent"]) == ("best quick baseline", best["agent"])
     assert score["mean"] == pytest.approx((greedy - best["mean"]) / (greedy - 380))
     assert Path("out", CLUSTER, "results.png").exists()
+    assert "greedy & 0.000 & " in command("benchmark", "tiny", "--agent", "greedy", "--format", "latex").out
 
 
 @pytest.mark.parametrize(

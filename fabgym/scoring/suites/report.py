@@ -1,32 +1,30 @@
 """A suite's result, as a table, a JSON document and files."""
 
-import io
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console, Group
-from rich.table import Table
-from rich.text import Text
-
 from fabgym.core.errors import look_up
 from fabgym.core.files.text import write_json
 from fabgym.core.maths.statistics import Estimate
 from fabgym.core.terminal import Printable
 from fabgym.scoring.cells import score_text
-from fabgym.scoring.report import Report, plain_table
+from fabgym.scoring.report import Report
 from fabgym.scoring.selection import folder_name
 from fabgym.scoring.suites.definitions import Suite
 from fabgym.scoring.suites.scale import SuiteScore, TaskScore
+from fabgym.scoring.tables import Page, Tabular, TextTable
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, repr=False)
-class SuiteReport:
+class SuiteReport(Tabular):
     """Each agent's score on a suite. `report["MyAgent"].score` is one, as an `Estimate` or None.
+
+    The main table is "scores", and "tasks" has each agent's result on each task.
 
     Attributes:
         suite: The suite, with its `name`, `version` and `tasks`.
@@ -51,8 +49,7 @@ class SuiteReport:
     @property
     def without_anchor(self) -> list[str]:
         """The tasks that were run, and that count in no score because the suite has no anchor for them."""
-        lacking = {part.task for each in self.scores for part in each.parts if not part.anchor}
-        return [name for name in self.benchmarks if name in lacking]
+        return list(dict.fromkeys(part.task for part in self._parts() if not part.anchor))
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `--json` prints."""
@@ -76,31 +73,42 @@ class SuiteReport:
         return paths
 
     def __rich__(self) -> Printable:
-        name = f"{self.suite.name}, version {self.suite.version}"
-        title = Text(f"{name}: 0 is a task's default rule and 1 its best baseline; higher is better", "bold")
-        summaries = (Text(self._summary(each), "bold") for each in self.scores)
-        return Printable(Group(title, self._table(), *summaries, *map(Text, self._notes())))
+        return self._page().__rich__()
 
     def __repr__(self) -> str:
-        text = io.StringIO()
-        Console(file=text, width=130, force_jupyter=False).print(self)
-        return text.getvalue().rstrip().replace("─", "-")
+        return self._page().text()
 
-    def _table(self) -> Table:
-        words = ("task", "agent", "0 is", "1 is")
-        table = plain_table("task", "agent", "scaled ± 95%", "mean ± 95%", "0 is", "1 is", text=words)
-        for name in self.benchmarks:
-            for part in (part for each in self.scores for part in each.parts if part.task == name):
-                table.add_row(*map(Text, _cells(part)))
-        return table
+    def _page(self, top: int | None = None) -> Page:
+        scores = [self._summary(each) for each in self.scores]
+        tasks = [_cells(part) for part in self._parts()]
+        tables = {
+            "scores": TextTable(("agent", "score ± 95%", "over the tasks"), scores, text=(0, 2)),
+            "tasks": TextTable(
+                ("task", "agent", "scaled ± 95%", "mean ± 95%", "0 is", "1 is"), tasks, text=(0, 1, 4, 5)
+            ),
+        }
+        name = f"{self.suite.name}, version {self.suite.version}"
+        title = f"{name}: 0 is a task's default rule and 1 its best baseline; higher is better"
+        return Page(title, tables, list(self._notes()))
 
-    def _summary(self, result: SuiteScore) -> str:
+    def _records(self) -> dict[str, list[dict[str, Any]]]:
+        return {
+            "scores": [_score_record(each) for each in self.scores],
+            "tasks": [_part_record(part) for part in self._parts()],
+        }
+
+    def _parts(self) -> list[TaskScore]:
+        """Task by task."""
+        parts = [part for each in self.scores for part in each.parts]
+        return [part for name in self.benchmarks for part in parts if part.task == name]
+
+    def _summary(self, result: SuiteScore) -> tuple[str, str, str]:
         if result.score:
-            share = f"{len(result.tasks)} of the {len(self.suite.tasks)} tasks"
-            return f"{result.agent}: {_scaled_text(result.score)} over {share}: {', '.join(result.tasks)}."
+            share = f"{len(result.tasks)} of {len(self.suite.tasks)}"
+            return result.agent, _scaled_text(result.score), f"{share}: {', '.join(result.tasks)}"
         if result.unscored:
-            return f"{result.agent}: no score, since it has none on {', '.join(result.unscored)}."
-        return f"{result.agent}: no score, since none of its tasks has an anchor."
+            return result.agent, "no score", f"it has none on {', '.join(result.unscored)}"
+        return result.agent, "no score", "none of its tasks has an anchor"
 
     def _notes(self) -> Iterator[str]:
         if self.without_anchor:
@@ -142,10 +150,17 @@ def _figures(score: Estimate | None) -> dict[str, float | None]:
     return {"mean": score.mean if score else None, "half_width": score.half_width if score else None}
 
 
+def _score_record(result: SuiteScore) -> dict[str, Any]:
+    return {"agent": result.agent, **_figures(result.score), "tasks": result.tasks}
+
+
+def _part_record(part: TaskScore) -> dict[str, Any]:
+    return {"task": part.task, "agent": part.row.agent, **_figures(part.scaled)}
+
+
 def _score_document(result: SuiteScore) -> dict[str, Any]:
     parts = [
-        {"task": part.task, "agent": part.row.agent, **_figures(part.scaled)}
-        | {"anchor": part.anchor and part.anchor.model_dump(mode="json")}
+        _part_record(part) | {"anchor": part.anchor and part.anchor.model_dump(mode="json")}
         for part in result.parts
     ]
-    return {"agent": result.agent, **_figures(result.score), "tasks": result.tasks, "parts": parts}
+    return _score_record(result) | {"parts": parts}
