@@ -12,7 +12,7 @@ def scoring(task: Task, neural: bool = False) -> float:
     """Of one policy, on all the replications."""
     kind = task.model.kind
     if kind == "fab":
-        replication = 0.007 + task.protocol.lot_steps * _lot_step(task)
+        replication = 0.01 + task.protocol.lot_steps * _lot_step(task)
     elif kind == "network":
         replication = task.horizon * task.model.layout.event_rate * _event(task)
     else:
@@ -34,7 +34,7 @@ def search(task: Task, neural: bool = False) -> float:
     elif model.kind == "jobshop":
         seconds = task.budget * model.operations * 4e-8
     else:
-        seconds = task.budget * 1e-8
+        seconds = task.budget * 1.7e-8
     return seconds + _OF_TRAINING * neural
 
 

@@ -6,7 +6,7 @@ from fabgym import Agent, Task
 from fabgym.scoring.entrants import installed_agents
 
 _FAB_RULES = ("default", "fifo", "least-setup", "setup-cr")
-_ES = ("es", "es-*")
+_ES = ("es", "es-network")
 _RL = ("ppo", "ppo-warm", "dqn")
 _NETWORK_RULES = ("fifo", "lbfs", "fbfs", "c-mu", "max-weight", "max-pressure", "fsmct", "lu-kumar")
 _SEARCHES = ("random-search", "tree-search", "ann-ga-oo", "cma-es", "tpe", "ga", "annealing", "oo")
@@ -22,7 +22,7 @@ SHORT_LISTS = {
     "lcd-setup-2-120": ("least-setup", "es", "ppo", *_SEARCHES),
     "lcd-*": ("ppo", "ann-ga-oo"),
     "dai-gluzman-9": (*_NETWORK_RULES, "feature-tuning", "index-tuning", "cma-es", "random-search"),
-    "dai-gluzman-*": ("lbfs", "max-pressure", "feature-tuning"),
+    "dai-gluzman-*": ("lbfs", "c-mu", "feature-tuning"),
     "criss-cross-*": (*_NETWORK_RULES, *_RL, "value-iteration", "index-tuning", "random-search"),
     "lu-kumar": (*_NETWORK_RULES, *_RL, "value-iteration", "index-tuning", "random-search"),
 }

@@ -30,7 +30,6 @@ _CORE = Suite(
     selective=True,
     tasks={
         "foundry-busy": "Dispatch lots in our generated, congested full-scale fab, for the least cycle time.",
-        "lcd-setup-2-120": "Cut the setup time at lithography in our LCD shop, with only 120 simulations.",
         "dai-gluzman-9": "Keep WIP low in a re-entrant network of nine classes at 90% load.",
         "ts3-makespan-1k": "Finish 40 jobs on cluster tools early, with only 1,000 evaluations.",
         "mixed-group-weighted-tardiness": "Meet the due dates of 200 jobs on a group of cluster tools.",

@@ -132,14 +132,8 @@ def _cells(part: TaskScore) -> tuple[str, ...]:
     row, anchor = part.row, part.anchor
     if anchor is None:
         return part.task, row.agent, "no anchor", score_text(row), "", ""
-    return (
-        part.task,
-        row.agent,
-        _scaled_text(part.scaled) if part.scaled else "-",
-        score_text(row),
-        f"{anchor.default_rule}, {anchor.default_score:.6g}",
-        f"{anchor.best_baseline}, {anchor.best_score:.6g}",
-    )
+    scaled = _scaled_text(part.scaled) if part.scaled else "-"
+    return part.task, row.agent, scaled, score_text(row), anchor.default_rule, anchor.best_baseline
 
 
 def _scaled_text(score: Estimate) -> str:
