@@ -167,7 +167,7 @@ class CompiledEnv(gym.Env[NDArray[np.float32], Any], ABC, Generic[State]):
             self._status, reward, masked, self.work = self._state.turn.item()
             while self._status == _PAUSED:
                 self._resume()
-                type(self)._step(self._state)
+                self._step(self._state)
                 self._status, reward, masked, self.work = self._state.turn.item()
         except Exception as error:
             self._status = None  # the state is half way through an event

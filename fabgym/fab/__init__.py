@@ -23,6 +23,7 @@ from fabgym.fab.policies.decision import Decision
 from fabgym.fab.policies.decorator import rule
 from fabgym.fab.policies.dispatch import Dispatch
 from fabgym.fab.policies.index import IndexPolicy
+from fabgym.fab.policies.index_network import IndexNetwork
 from fabgym.fab.policies.rule import Rule
 from fabgym.fab.policies.rule_table import RuleTable
 from fabgym.fab.policies.rules import RULES
@@ -41,6 +42,7 @@ __all__ = [
     "FoundryEnv",
     "FullScaleEnv",
     "Gamma",
+    "IndexNetwork",
     "IndexPolicy",
     "LcdFabEnv",
     "ListedRelease",

@@ -1,11 +1,12 @@
 """Short ways to write small fabs, fixed and random, and to read their schedules."""
 
+import itertools
 import random
 
 import numpy as np
 
 import fabgym
-from fabgym.fab import Fab
+from fabgym.fab import Fab, IndexNetwork
 
 
 def exponential(mean):
@@ -193,3 +194,28 @@ def richer_fab(seed):
                 step["batch"] |= batch | {"mixed": batch["mixed"] and bool(step["batch"]["family"])}
                 step["time"] = time(dice.randint(2, 6)) if step["batch"]["mixed"] else step["time"]
     return Fab(**data)
+
+
+def plain_fab(seed):
+    """A random fab with only those mechanisms that the plain engine keeps."""
+    data = random_fab(seed).model_dump(exclude_defaults=False)
+    kept = ("tools", "load_time", "unload_time", "time_to_failure", "time_to_repair")
+    data["tool_groups"] = {
+        name: {key: each[key] for key in kept} for name, each in data["tool_groups"].items()
+    }
+    data["routes"] = {
+        name: [step(each["tool_group"], each["time"], per=each["per"]) for each in route]
+        for name, route in data["routes"].items()
+    }
+    return Fab(**data | {"transport": None})
+
+
+def random_network(seed):
+    rng, sizes = np.random.default_rng(seed), (4, 5, 3, 1)
+    layers = [
+        {"weights": rng.normal(size=shape).tolist(), "biases": rng.normal(0.5, size=shape[1]).tolist()}
+        for shape in itertools.pairwise(sizes)
+    ]
+    return IndexNetwork(
+        inputs=("waited", "queue", "needs_setup", "slack"), typical=(5, 4, 0, 30), layers=layers
+    )

@@ -162,6 +162,30 @@ def test_an_index_is_the_rule_that_its_formula_says_and_is_plain_data():
     assert scores[0] == scores[1] == pytest.approx(scores[2])
 
 
+def test_lots_of_one_step_keep_their_turn_if_the_policy_says_so(times):
+    routes = {"a": [small_fabs.step("g", 10)], "b": [small_fabs.step("g", 10)]}
+    fab = small_fabs.listed({"g": {}}, routes, [("a", 0), ("a", 1), ("b", 2), ("a", 3), ("b", 4)])
+    newest_first = IndexPolicy(weights={"waited": 1})
+    assert times(fab, policy=newest_first) == [[10], [50], [40], [30], [20]]
+    assert times(fab, policy=newest_first.replace(fifo_within_step=True)) == [[10], [40], [20], [50], [30]]
+
+
+def test_a_network_gives_the_same_schedule_in_the_engine_and_through_the_environment():
+    policy = IndexPolicy(network=small_fabs.random_network(1), fifo_within_step=True)
+    assert str(policy).splitlines()[1] == "index = 0 + a network of 4 × 5 × 3 × 1"
+
+    def through_the_environment(observation, info):
+        return policy(observation, info)
+
+    through_the_environment.env_options = {"fields": policy.network.inputs}
+    stored = IndexPolicy.parse(policy.model_dump(mode="json"), "stored")
+    ours, theirs, fifo = (
+        fabgym.evaluate("fab2", each, horizon=300, replications=1).mean
+        for each in (stored, through_the_environment, "fifo")
+    )
+    assert ours == pytest.approx(theirs) and ours != pytest.approx(fifo)
+
+
 def test_a_rule_keeps_the_globals_that_it_was_made_with(tmp_path):
     (tmp_path / "settings.py").write_text("SCALE = 1.0")
     script = """
@@ -228,6 +252,9 @@ def test_a_users_own_optuna_study():
         (lambda: fabgym.rule(lambda lot, group, now: (fabgym.wait(1), 2)), "can't be compiled: it returns"),
         (lambda: Dispatch({"qtcr": 1, "spt": 1}), "returns a tuple, so it can't be a term"),
         (lambda: IndexPolicy(weights={"waitd": 1}), "did you mean 'waited'"),
+        (lambda: small_fabs.random_network(0).replace(typical=[1]), "typical: should have 4 numbers"),
+        (lambda: small_fabs.random_network(0).replace(inputs=["age"], typical=[1]), "should have 1 rows"),
+        (lambda: small_fabs.random_network(0).replace(inputs=["age"] * 4), "each feature once"),
         (lambda: IndexPolicy(weights={"queue": 1}), "the same for all lots"),
         (lambda: fabgym.evaluate("minifab", full_batch, objective="setup_time"), "producing nothing"),
         (lambda: fabgym.benchmark("fab2", ["fifo"], tune=mix), "needs a search agent"),

@@ -5,12 +5,13 @@ import random
 
 import numpy as np
 import pytest
-from fab.small_fabs import exponential, queue, random_fab, richer_fab, trace
+from fab.small_fabs import exponential, plain_fab, queue, random_fab, random_network, richer_fab, trace
 
 import fabgym
 from fabgym.core.maths import drift
 from fabgym.fab import RULES, Dispatch, IndexPolicy
 from fabgym.fab.features.catalog import LEARNABLE, owned_by
+from fabgym.fab.layout.fab_layout import prepared
 
 pytestmark = pytest.mark.filterwarnings("ignore::fabgym.FabgymWarning")
 
@@ -51,6 +52,32 @@ def test_the_two_simulators_agree_under_an_index_of_every_feature_that_waits(see
     policy = IndexPolicy(weights=weights, first=dice.choice([None, "least-setup", "edd+spt"]), **waits)
     fab = richer_fab(seed)
     assert_same_schedule(trace(fab, policy, seed), trace(fab, policy, seed, engine="simpy"))
+
+
+@fabgym.rule(fifo_within_step=True)
+def newest_step_first(lot, group, now):
+    return -lot.arrival
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_the_two_simulators_agree_where_lots_leave_a_step_in_turn(seed):
+    fab = (richer_fab if seed % 2 else random_fab)(seed)
+    policy = Dispatch([["least-setup"], []][seed // 2 % 2] + [newest_step_first])
+    assert_same_schedule(trace(fab, policy, seed), trace(fab, policy, seed, engine="simpy"))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_two_simulators_agree_under_an_index_with_a_network(seed):
+    policy = IndexPolicy(weights={"lateness": 0.01}, network=random_network(seed), fifo_within_step=True)
+    fab = richer_fab(seed)
+    assert_same_schedule(trace(fab, policy, seed), trace(fab, policy, seed, engine="simpy"))
+
+
+@pytest.mark.parametrize("seed", range(len(POLICIES)))
+def test_the_two_simulators_agree_on_fabs_that_get_the_plain_engine(seed):
+    fab = plain_fab(seed)
+    assert prepared(fab).template.plain
+    assert_same_schedule(trace(fab, POLICIES[seed], seed), trace(fab, POLICIES[seed], seed, engine="simpy"))
 
 
 @fabgym.rule

@@ -1,9 +1,11 @@
 """Episodes and searches that start in a fab at work, and the environments of full-scale fabs."""
 
+import itertools
+
 import gymnasium as gym
 import numpy as np
 import pytest
-from fab.small_fabs import exponential, listed, queue, richer_fab, step
+from fab.small_fabs import exponential, listed, plain_fab, queue, richer_fab, step
 
 import fabgym
 from fabgym.core.environment import play
@@ -95,6 +97,26 @@ def test_a_snapshot_carries_over_to_another_kind_of_control(seed):
         schedules.append(env.schedule().tolist())
     assert schedules[0] == schedules[1]
     assert 60 <= min(row[9] for row in schedules[0]) < max(row[9] for row in schedules[0]) <= 160
+
+
+@fabgym.rule(fifo_within_step=True)
+def fifo_in_lines(lot, group, now):
+    return lot.arrival
+
+
+@pytest.mark.filterwarnings("ignore::fabgym.FabgymWarning")
+@pytest.mark.parametrize("seed", range(12))
+def test_lots_that_wait_in_lines_are_carried_over_too(seed):
+    fab, schedules = plain_fab(seed), []
+    for before, after in itertools.product(["fifo", fifo_in_lines], repeat=2):
+        source = FabEnv(fab, control="rule", rules=[before], period=20, horizon=250)
+        source.reset(seed=0)
+        source.step(0)
+        env = FabEnv(fab, control="rule", rules=[after], period=7, horizon=100, record=True)
+        env.restore(source.snapshot(), seed=1)
+        finish(env)
+        schedules.append(env.schedule().tolist())
+    assert schedules[0] and schedules == schedules[:1] * 4
 
 
 def test_an_action_by_shift_sets_the_parameters_of_each_area():

@@ -3,7 +3,7 @@
 import hashlib
 import operator
 from collections.abc import Callable, Mapping
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from llvmlite import ir
@@ -27,14 +27,21 @@ DIRECTORY_SHAPE = (4, 64)
 
 _WORD = ir.IntType(64)
 
+Constants: TypeAlias = Mapping[str, float]  # by field
+
 
 class _RowType(types.Record):  # type: ignore[misc]
-    """A record whose narrow integers read as 64 bits, and whose fields the optimiser can tell apart."""
+    """A record whose narrow integers read as 64 bits, and whose fields the optimiser can tell apart.
 
-    def __init__(self, dtype: np.dtype[Any]) -> None:
+    A field among the `constants` is not read at all.
+    """
+
+    def __init__(self, dtype: np.dtype[Any], constants: Constants | None = None) -> None:
         plain = from_dtype(dtype)
         fields = [(name, field._asdict()) for name, field in plain.fields.items()]
         super().__init__(fields, plain.size, plain.aligned)
+        self.constants = dict(constants or {})
+        self.name += f" with {self.constants}" if constants else ""
 
     def value_type(self, name: str) -> Any:
         return types.int64 if isinstance(self.typeof(name), types.Integer) else self.typeof(name)
@@ -54,16 +61,18 @@ class _RowsType(types.Array):  # type: ignore[misc]
 class TablesType(types.Type):  # type: ignore[misc]
     """Of named tables, each with a dtype and a number of dimensions, which is 0 for a single record."""
 
-    def __init__(self, name: str, slots: Mapping[str, tuple[np.dtype[Any], int]]) -> None:
-        self.members = {member: _member_type(*slot) for member, slot in slots.items()}
+    def __init__(
+        self, name: str, slots: Mapping[str, tuple[np.dtype[Any], int]], **constants: Constants
+    ) -> None:
+        self.members = {member: _member_type(*slot, constants.get(member)) for member, slot in slots.items()}
         layout = hashlib.sha256(repr(self.members).encode()).hexdigest()[:12]
         super().__init__(f"{name}_{layout}")
 
 
-def _member_type(dtype: np.dtype[Any], dimensions: int) -> Any:
+def _member_type(dtype: np.dtype[Any], dimensions: int, constants: Constants | None) -> Any:
     if not dtype.names:
         return types.Array(from_dtype(dtype), dimensions, "C")
-    row = _RowType(dtype)
+    row = _RowType(dtype, constants)
     return (row, _RowsType(row))[dimensions] if dimensions < 2 else types.Array(row, dimensions, "C")
 
 
@@ -105,6 +114,8 @@ def _field(context: Any, builder: Any, row_type: _RowType, row: Any, name: str) 
 
 @lower_getattr_generic(_RowType)  # type: ignore[untyped-decorator]
 def _read_field(context: Any, builder: Any, row_type: _RowType, row: Any, name: str) -> Any:
+    if name in row_type.constants:
+        return context.get_constant(row_type.value_type(name), row_type.constants[name])
     address, tag = _field(context, builder, row_type, row, name)
     stored, field_type = builder.load(address), row_type.typeof(name)
     stored.set_metadata("tbaa", tag)
@@ -159,6 +170,19 @@ def _read_member(context: Any, builder: Any, tables_type: TablesType, directory:
     data = builder.inttoptr(word(0), array.data.type)
     context.populate_array(array, data=data, shape=shape, strides=strides, itemsize=strides[-1], meminfo=None)
     return array._getvalue()
+
+
+def assuming(tables: Any, constants: Mapping[str, Constants]) -> Callable[[Any], Any]:
+    """Make a compiled function that shows a state as one whose tables have these values in every row.
+
+    Code that is given its result is compiled without the branches that those values rule out.
+    """
+    assumed = TablesType(tables.__name__, tables._slots, **constants)
+
+    def assume(_: Any, state: Any) -> Any:
+        return assumed(state), lambda context, builder, signature, values: values[0]
+
+    return cast(Callable[[Any], Any], intrinsic(assume))
 
 
 def narrowing(view: np.dtype[Any]) -> Callable[[Any], Any]:

@@ -32,4 +32,4 @@ def start_address(env: CompiledEnv[Any]) -> int:
 
 
 def step_address(env: CompiledEnv[Any]) -> int:
-    return address_of(type(env)._step, (env._state._numba_type_,))
+    return address_of(env._step, (env._state._numba_type_,))

@@ -8,7 +8,7 @@ from fabgym.fab.engine.codes import NONE, Column, Control
 from fabgym.fab.engine.eligibility import can_start, first_able_tool, gather_partners, may_run
 from fabgym.fab.engine.jobs import start_job
 from fabgym.fab.engine.queues import request_dispatch
-from fabgym.fab.engine.ranking import ranks_before, score
+from fabgym.fab.engine.ranking import best_candidate, ranks_before, score
 from fabgym.fab.engine.rounds import keep_oldest_of_each_step
 from fabgym.fab.engine.setups import setup_time
 from fabgym.fab.engine.state import FabState, batch_units, key_cell, set_timer
@@ -43,10 +43,7 @@ def _choose(fab: FabState, group: Record, tool: int, count: int) -> int:
         return int(fab.candidates[0])
     for place in range(count if group.rule_waits else 0):
         key_cell(fab, _WAIT, place).value = 0.0
-    score(fab, group, fab.tools[tool], fab.candidates, count)
-    best = 0
-    for place in range(1, count):
-        best = place if ranks_before(fab, group, place, best) else best
+    best = best_candidate(fab, group, fab.tools[tool], count)
     lot: int = fab.candidates[best]
     if group.rule_waits and not fab.clock.minimums_lifted:
         until = _idle_together_since(fab, tool, lot) + key_cell(fab, _WAIT, best).value

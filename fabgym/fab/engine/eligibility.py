@@ -1,11 +1,11 @@
 """Which waiting lots a tool can start: by dedication, qualification, minimum runs and minimum batches."""
 
-from fabgym.core.jit import inner
+from fabgym.core.jit import hot, inner
 from fabgym.core.tables import Record
 from fabgym.fab.engine.codes import NONE
-from fabgym.fab.engine.prefetching import fetch_lot
 from fabgym.fab.engine.queues import first_in_line, next_in_line
-from fabgym.fab.engine.state import FabState, batch_units, speed
+from fabgym.fab.engine.setups import needs_setup
+from fabgym.fab.engine.state import FabState, batch_units, line_of, speed
 
 _KINDS = 63  # the bits of an int
 
@@ -70,6 +70,13 @@ def can_start(fab: FabState, group: Record, tool: int, index: int) -> bool:
     return bool(batch_units(step, lot) + gather_partners(fab, group, tool, index)[1] >= step.batch_minimum)
 
 
+@hot
+def _is_first_of_its_line(fab: FabState, lot: Record) -> int:
+    line = line_of(fab, lot)
+    is_first, line.seen = not line.seen, True
+    return int(is_first)
+
+
 @inner
 def _gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> int:
     """List in `candidates` the lots that the tool can start, of the highest priority among them."""
@@ -80,9 +87,13 @@ def _gather_candidates(fab: FabState, group: Record, tool: int, most: int) -> in
         if count and lot.priority < priority:
             break
         if not group.may_refuse_lots or can_start(fab, group, tool, index):
-            fetch_lot(fab, index)
-            fab.candidates[count], count, priority = index, count + 1, lot.priority
+            fab.candidates[count], priority = index, lot.priority
+            if group.by_setup_alone and not needs_setup(fab.tools[tool], fab.steps[lot.step]):
+                most = count
+            count += _is_first_of_its_line(fab, lot) if group.skips_seen_lines else 1
         index, shared, own = next_in_line(fab, shared, own)
+    for place in range(count if group.skips_seen_lines else 0):
+        line_of(fab, fab.lots[fab.candidates[place]]).seen = False
     return count
 
 

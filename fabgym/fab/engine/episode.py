@@ -1,14 +1,16 @@
 """The two kernels behind every run of a fab: with an agent, or with rules alone."""
 
 import math
+from collections.abc import Callable
 
 from numba import types
 
 from fabgym.core.compiler.calls import caller
 from fabgym.core.environment import Status
-from fabgym.core.jit import inner, kernel
+from fabgym.core.jit import hot, inner, kernel
 from fabgym.fab.engine.codes import NONE, Control, Need
 from fabgym.fab.engine.loop import Stop, advance
+from fabgym.fab.engine.plain import as_plain
 from fabgym.fab.engine.prefetching import fetch_next_lots
 from fabgym.fab.engine.queues import request_dispatch, use_ranking
 from fabgym.fab.engine.rounds import candidate_in, offer_actions, seen_after_round
@@ -93,8 +95,8 @@ def start(fab: FabState, seed: int) -> None:
     open_account(fab)
 
 
-@kernel
-def step(fab: FabState) -> None:
+@hot
+def _step(fab: FabState) -> None:
     turn, clock, settings = fab.turn, fab.clock, fab.settings
     if clock.need != Need.NOTHING:
         return
@@ -136,3 +138,18 @@ def step(fab: FabState) -> None:
         offer_actions(fab)
     if settings.observer != NONE:
         _call(fab.addresses[settings.observer], (fab,))
+
+
+@kernel
+def _step_any_fab(fab: FabState) -> None:
+    _step(fab)
+
+
+@kernel
+def _step_plain_fab(fab: FabState) -> None:
+    _step(as_plain(fab))
+
+
+def step_of(fab: FabState) -> Callable[[FabState], None]:
+    """The kernel that takes this fab to its next decision."""
+    return _step_plain_fab if fab.plain else _step_any_fab

@@ -1,6 +1,7 @@
 """The queue of a tool group, kept in order of priority, then rule if it is presorted, then arrival.
 
 Lots that are dedicated to a tool wait in a list of that tool's, so that no other tool has to pass over them.
+Likewise, where only the first lot of each step is ranked, the others wait in a line behind it.
 """
 
 import math
@@ -10,7 +11,7 @@ from fabgym.core.tables import Record
 from fabgym.fab.engine.codes import NONE
 from fabgym.fab.engine.links import link_after, unlink
 from fabgym.fab.engine.ranking import rank_on_arrival
-from fabgym.fab.engine.state import FabState, batch_units, set_timer, shift
+from fabgym.fab.engine.state import FabState, batch_units, line_of, set_timer, shift
 
 
 @hot
@@ -52,13 +53,40 @@ def first_in_line(fab: FabState, group: Record, tool: Record) -> tuple[int, int,
 
 @hot
 def _insert(fab: FabState, group: Record, owner: Record, index: int) -> None:
-    """Into the list of its owner, which is the group or one of its tools."""
+    """Into the list of its owner, which is the group, one of its tools or a line."""
     lot = fab.lots[index]
     lot.rank = rank_on_arrival(fab, group, index) if group.ranks_on_arrival else 0.0
     before = owner.last_lot
     while before != NONE and _goes_before(lot, fab.lots[before]):
         before = fab.lots[before].before
     owner.first_lot, owner.last_lot = link_after(fab.lots, index, before, owner.first_lot, owner.last_lot)
+
+
+@hot
+def _remove(fab: FabState, owner: Record, index: int) -> None:
+    owner.first_lot, owner.last_lot = unlink(fab.lots, index, owner.first_lot, owner.last_lot)
+
+
+@inner
+def _join_line(fab: FabState, group: Record, index: int) -> None:
+    line = line_of(fab, fab.lots[index])
+    fab.lots[index].rank, behind = 0.0, index
+    if line.head == NONE or _goes_before(fab.lots[index], fab.lots[line.head]):
+        behind, line.head = line.head, index
+        _insert(fab, group, group, index)
+        if behind == NONE:
+            return
+        _remove(fab, group, behind)
+    _insert(fab, group, line, behind)
+
+
+@inner
+def _advance_line(fab: FabState, group: Record, line: Record) -> None:
+    """Its head has left the queue."""
+    line.head = line.first_lot
+    if line.head != NONE:
+        _remove(fab, line, line.head)
+        _insert(fab, group, group, line.head)
 
 
 @inner
@@ -87,7 +115,9 @@ def _start_timeout(fab: FabState, group: Record, lot: Record) -> None:
 @hot
 def enqueue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
-    if lot.tool == NONE:
+    if group.keeps_lines:
+        _join_line(fab, group, index)
+    elif lot.tool == NONE:
         _insert(fab, group, group, index)
     else:
         _insert(fab, group, fab.tools[lot.tool], index)
@@ -103,11 +133,12 @@ def enqueue(fab: FabState, group: Record, index: int) -> None:
 def dequeue(fab: FabState, group: Record, index: int) -> None:
     lot = fab.lots[index]
     if lot.tool == NONE:
-        group.first_lot, group.last_lot = unlink(fab.lots, index, group.first_lot, group.last_lot)
+        _remove(fab, group, index)
     else:
-        tool = fab.tools[lot.tool]
-        tool.first_lot, tool.last_lot = unlink(fab.lots, index, tool.first_lot, tool.last_lot)
-        _count_dedicated(group, tool, -1)
+        _remove(fab, fab.tools[lot.tool], index)
+        _count_dedicated(group, fab.tools[lot.tool], -1)
+    if group.keeps_lines:
+        _advance_line(fab, group, line_of(fab, lot))
     _count_waiting(fab, group, lot, -1)
     group.work = group.work - lot.process_time if group.queue else 0.0  # so that rounding can't build up
 
@@ -115,13 +146,29 @@ def dequeue(fab: FabState, group: Record, index: int) -> None:
 @inner
 def use_ranking(fab: FabState, group: Record, choice: int) -> None:
     """Give a group one of its rankings, and sort its queue again."""
+    if group.keeps_lines:
+        _dissolve_lines(fab, group)
     ranking = fab.rankings[choice * len(fab.groups) + group.index]
     group.first_term, group.terms, group.keys = ranking.first_term, ranking.terms, ranking.keys
     group.presorted, group.ranks_on_arrival = ranking.presorted, ranking.ranks_on_arrival
     group.rule_waits = ranking.rule_waits
+    group.keeps_lines, group.skips_seen_lines = ranking.keeps_lines, ranking.skips_seen_lines
+    group.by_setup_alone, group.first_key_filters = ranking.by_setup_alone, ranking.first_key_filters
     _sort(fab, group, group)
     for tool in range(group.first_tool, group.first_tool + group.tools * group.tools_differ):
         _sort(fab, group, fab.tools[tool])
+
+
+@inner
+def _dissolve_lines(fab: FabState, group: Record) -> None:
+    """Link each line's lots in after its head, forwards only, for `_sort` to find."""
+    index = group.first_lot
+    while index != NONE:
+        head = fab.lots[index]
+        line, index = line_of(fab, head), head.after
+        if line.first_lot != NONE:
+            head.after, fab.lots[line.last_lot].after = line.first_lot, index
+        line.head = line.first_lot = line.last_lot = NONE
 
 
 @inner
@@ -130,5 +177,8 @@ def _sort(fab: FabState, group: Record, owner: Record) -> None:
     owner.first_lot = owner.last_lot = NONE
     while index != NONE:
         following = fab.lots[index].after
-        _insert(fab, group, owner, index)
+        if group.keeps_lines:
+            _join_line(fab, group, index)
+        else:
+            _insert(fab, group, owner, index)
         index = following

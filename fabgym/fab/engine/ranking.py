@@ -22,17 +22,49 @@ def _apply(fab: FabState, term: Record, tool: Record, lots: Table, count: int) -
     fab.clock.rule = NONE
 
 
+@hot
+def _write_keys(fab: FabState, term: Record, tool: Record, lots: Table, count: int) -> None:
+    for place in range(0 if term.cleared_column == NONE else count):
+        key_cell(fab, term.cleared_column, place).value = 0.0
+    if fab.values[term.first_value].value != 0.0:
+        _apply(fab, term, tool, lots, count)
+        if term.sum_column != NONE:
+            _add_to_sum(fab, term, count)
+
+
 @inner
 def score(fab: FabState, group: Record, tool: Record, lots: Table, count: int) -> None:
     """Write the keys of so many lots for a tool."""
     for row in range(group.first_term, group.first_term + group.terms):
-        term = fab.terms[row]
-        for place in range(0 if term.cleared_column == NONE else count):
-            key_cell(fab, term.cleared_column, place).value = 0.0
-        if fab.values[term.first_value].value != 0.0:
-            _apply(fab, term, tool, lots, count)
-            if term.sum_column != NONE:
-                _add_to_sum(fab, term, count)
+        _write_keys(fab, fab.terms[row], tool, lots, count)
+
+
+@hot
+def _keep_least(fab: FabState, count: int) -> int:
+    """Cut the candidates down to those with the least first key, and give their number."""
+    least, kept = math.inf, 0
+    for place in range(count):
+        least = min(least, key_cell(fab, _FIRST_KEY, place).value)
+    for place in range(count):
+        key = key_cell(fab, _FIRST_KEY, place)
+        is_least, key.value = key.value == least, least
+        fab.candidates[kept], kept = fab.candidates[place], kept + is_least
+    return kept
+
+
+@hot
+def best_candidate(fab: FabState, group: Record, tool: Record, count: int) -> int:
+    """Gives its place. Candidates that can't win may be struck out on the way."""
+    for row in range(group.first_term, group.first_term + group.terms):
+        _write_keys(fab, fab.terms[row], tool, fab.candidates, count)
+        if group.first_key_filters and row == group.first_term:
+            count = _keep_least(fab, count)
+            if group.terms == 1 or (count == 1 and not group.rule_waits):
+                return 0
+    best = 0
+    for place in range(1, count):
+        best = place if ranks_before(fab, group, place, best) else best
+    return best
 
 
 @hot

@@ -76,6 +76,10 @@ GROUP = in_cache_lines(
         presorted=bool,  # whether its queue is kept in the order of its rule
         ranks_on_arrival=bool,  # whether that order differs from the order of arrival
         rule_waits=bool,  # whether its rule may leave a tool idle
+        keeps_lines=bool,  # the two ways to rank only the first lot of each `LINE`
+        skips_seen_lines=bool,
+        by_setup_alone=bool,  # if so, the first lot that needs no setup wins
+        first_key_filters=bool,  # whether only the lots that tie for the best first key need the others
         agent_may_wait=bool,
         is_bottleneck=bool,
         has_qualifications=bool,
@@ -103,6 +107,7 @@ GROUP = in_cache_lines(
         run_target=int,
         dedicated_work=float,  # of all its tools
         last_timer=float,
+        has_batches=bool,
     )
 )
 
@@ -209,6 +214,10 @@ FORECAST = record(process_time=float, remaining_time=float, planned_age=float, g
 LOT_SIZE = record(wafers=int, forecast_offset=int)
 JOB_TYPE = record(lots=small, batch_units=small)  # that are waiting
 COUNT = record(count=small)
+
+# The waiting lots of one product and size at one step. Where a group keeps lines, only the `head` is in its
+# queue, and the others wait behind that. Elsewhere a line is only `seen`, while candidates are gathered.
+LINE = record(head=small, first_lot=small, last_lot=small, seen=bool)
 NUMBER = record(value=float)
 
 PRODUCT = record(

@@ -101,6 +101,8 @@ def reseed(fab: FabState, seed: int) -> None:
         lot.key = 0 if lot.step == NONE else stream(seed, Stream.LOT, lot.identity)
     for group in fab.groups:
         _redraw_queue(fab, group.first_lot)
+    for line in fab.lines:
+        _redraw_queue(fab, line.first_lot)
     for index, tool in enumerate(fab.tools):
         _redraw_queue(fab, tool.first_lot)
         tool.key = stream(seed, Stream.FAILURE, tool.identity)

@@ -47,7 +47,18 @@ SETTINGS = record(
 TERM = record(rule=int, column=int, sum_column=int, cleared_column=int, scaled=bool, first_value=int)
 
 # What a group takes over when an agent picks one of its rules.
-RANKING = record(first_term=int, terms=int, keys=int, presorted=bool, ranks_on_arrival=bool, rule_waits=bool)
+RANKING = record(
+    first_term=int,
+    terms=int,
+    keys=int,
+    presorted=bool,
+    ranks_on_arrival=bool,
+    rule_waits=bool,
+    keeps_lines=bool,
+    skips_seen_lines=bool,
+    by_setup_alone=bool,
+    first_key_filters=bool,
+)
 
 # A part of the action, from -1 to 1, sets one of the values from `low` to `high`.
 LEVER = record(action=int, value=int, low=float, high=float, logarithmic=bool)

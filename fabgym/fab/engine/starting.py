@@ -18,6 +18,8 @@ def _empty_the_fab(fab: FabState) -> None:
         group.first_lot = group.last_lot = group.first_idle = group.last_idle = NONE
         group.idle_tools = group.queue = group.lots_for_busy_tools = 0
         group.work, group.dedicated_work, group.last_timer, group.pending = 0.0, 0.0, NONE, False
+    for line in fab.lines:
+        line.head = line.first_lot = line.last_lot = NONE
     for job_type in fab.job_types:
         job_type.lots = job_type.batch_units = 0
     for counts in (fab.tools_in_setup, fab.step_wip):

@@ -54,6 +54,7 @@ class FabState(Episode, Calendar):
     plans: Table = table(records.PLAN)
     lots: Table = table(records.LOT)
     dedications: Table = table(records.DEDICATION, 2)  # by lot
+    lines: Table = table(records.LINE)  # by row of the forecasts, if any ranking is FIFO within steps
     job_types: Table = table(records.JOB_TYPE)
     tools_in_setup: Table = table(records.COUNT)
     step_wip: Table = table(records.COUNT)
@@ -83,6 +84,7 @@ class FabState(Episode, Calendar):
         *("laws", "steps", "step_details", "forecasts", "lot_sizes", "listed", "transports", "changeovers"),
         *("exclusions", "speeds", "off_shifts", "goals", "terms", "rankings", "levers", "typicals"),
     )
+    plain = False  # whether the engine of `plain.py` can run it
     callees: tuple[Any, ...] = ()  # rules and observers, which are compiled apart from the engine
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -133,6 +135,11 @@ def draw_number(lot: Record, draw: Draw) -> int:
 @hot
 def forecast(fab: FabState, lot: Record, steps_ahead: int) -> Record:
     return fab.forecasts[lot.forecast_offset + lot.step + steps_ahead]
+
+
+@hot
+def line_of(fab: FabState, lot: Record) -> Record:
+    return fab.lines[lot.forecast_offset + lot.step]
 
 
 @hot

@@ -1,7 +1,7 @@
 """The Gymnasium face of a fab."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -98,7 +98,6 @@ class FabEnv(CompiledEnv[FabState]):
 
     _starts: WarmStarts | None
     _start = staticmethod(episode.start)
-    _step = staticmethod(episode.step)
 
     def __init__(
         self,
@@ -191,6 +190,10 @@ class FabEnv(CompiledEnv[FabState]):
         super().__init__(
             state, f"{self.model.checksum()} {state.settings.item()} {tables}", strict, render_mode
         )
+
+    @property
+    def _step(self) -> Callable[[FabState], None]:  # type: ignore[override]
+        return episode.step_of(self._state)
 
     @property
     def _reset_options(self) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fabgym.core.maths.distributions import LAW
 from fabgym.fab.engine.codes import NONE, Event, Outage
+from fabgym.fab.engine.plain import is_plain
 from fabgym.fab.engine.run_records import HISTOGRAM_BINS
 from fabgym.fab.engine.state import FabState
 from fabgym.fab.layout.lots import LotLayout
@@ -66,6 +67,7 @@ def _lay_out(fab: Fab, analysis: Analysis) -> FabState:
     _plan_calendar(fab, analysis, state)
     while len(state.lots) < min(2 * state.settings.typical_wip + 64, 50_000):
         state.make_room()
+    state.plain = is_plain(state)
     return state
 
 

@@ -83,6 +83,7 @@ class ToolLayout:
             "agent_may_wait": (
                 (steps["setup"] != NONE) | (steps["batch_maximum"] > steps["batch_minimum"])
             ).any(),
+            "has_batches": (steps["batch_maximum"] > 1).any(),
             "has_qualifications": qualifications,
             "has_timeouts": np.isfinite(details["timeout"]).any(),
             "has_maximum_runs": any(plan.maximum_run for plan in group.maintenance),

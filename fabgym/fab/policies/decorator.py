@@ -33,6 +33,7 @@ def rule(
     scaled: bool = False,
     ranges: Ranges | None = None,
     by: Scope | Mapping[str, Scope] = "fab",
+    fifo_within_step: bool = False,
 ) -> Callable[[RuleFunction], Rule]: ...
 def rule(
     function: RuleFunction | None = None,
@@ -42,32 +43,36 @@ def rule(
     scaled: bool = False,
     ranges: Ranges | None = None,
     by: Scope | Mapping[str, Scope] = "fab",
+    fifo_within_step: bool = False,
 ) -> Any:
     """Make a dispatching rule of a function of (lot, group, now). The lot with the least value goes first.
 
-    The function returns a number, or a tuple of numbers that are compared in turn, which may end with
-    `fabgym.wait(time)`. It is compiled with numba and runs inside the engine. With `compiled=False` it may
-    be any Python, and runs as a plain policy, much more slowly. `scaled=True` says that its values lie in
-    [0, 1].
-
-    Further arguments with default values are its parameters. `ranges` gives those that are to be tuned a
-    `(low, high)` or a `(low, high, "log")`. `by` says, for all or for each, whether tuning finds one value
-    for the "fab", or one for each "area" or "tool_group".
+    Args:
+        function: It returns a number, or a tuple of numbers that are compared in turn, which may end with
+            `fabgym.wait(time)`. Further arguments with default values are its parameters.
+        compiled: Whether numba compiles it to run inside the engine. If not, it may be any Python, and runs
+            as a plain policy, much more slowly.
+        scaled: Whether its values lie in [0, 1], so that a weighted sum takes them as they are.
+        ranges: A `(low, high)` or a `(low, high, "log")` for each parameter that is to be tuned.
+        by: For all parameters or for each, whether tuning finds one value for the "fab", or one for each
+            "area" or "tool_group".
+        fifo_within_step: Whether lots of one product and size leave a step in their order of arrival. The
+            rule then ranks only the first of them, which is faster where queues are long.
     """
 
     def make(function: RuleFunction) -> Rule:
         function = getattr(function, "py_func", function)
         if not inspect.isfunction(function):
             raise PolicyError(f"a rule is a function of (lot, group, now), not {function!r:.60}")
-        return _make(function, compiled, scaled, _parameters(function, ranges or {}, by))
+        return _make(function, compiled, scaled, _parameters(function, ranges or {}, by), fifo_within_step)
 
     return make if function is None else make(function)
 
 
 class _CustomRule(Rule):
     def __reduce__(self) -> tuple[Any, ...]:
-        form = cloudpickle.dumps(self.function), self.compiled is not None, self.scaled, self.parameters
-        return _from_code, (form, dict(self.parameter_values))
+        options = self.compiled is not None, self.scaled, self.parameters, self.fifo_within_step
+        return _from_code, ((cloudpickle.dumps(self.function), *options), dict(self.parameter_values))
 
 
 def _from_code(form: tuple[Any, ...], values: dict[str, Value]) -> Rule:
@@ -121,18 +126,20 @@ def _is_finite(value: object) -> bool:
 
 
 def _make(
-    function: RuleFunction, compiled: bool, scaled: bool, parameters: tuple[RuleParameter, ...]
+    function: RuleFunction, compiled: bool, scaled: bool, parameters: tuple[RuleParameter, ...], in_turn: bool
 ) -> Rule:
     name, place = function.__name__, _place(function)
     for owner, read in zip(("lot", "group"), fields_read(function), strict=False):
         for field in sorted(read - {WHOLE, *owned_by(owner)}):
             raise PolicyError(f"{place}: {unknown(f'{owner} field', field, owned_by(owner))}")
     if not compiled:
-        return _CustomRule(name, function, None, scaled, parameters)
+        return _CustomRule(name, function, None, scaled, parameters, fifo_within_step=in_turn)
     if assigns_to_a_field(function):
         raise PolicyError(f"{place}: assigns to a field, but a rule may only read them")
     function = frozen(function)
-    made = _CustomRule(name, function, numba.njit(function, boundscheck=True), scaled, parameters)
+    made = _CustomRule(
+        name, function, numba.njit(function, boundscheck=True), scaled, parameters, fifo_within_step=in_turn
+    )
     try:
         _ = made.record, made.address
     except (NumbaError, UnsupportedBytecodeError, TypeError, NotImplementedError) as error:

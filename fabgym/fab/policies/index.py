@@ -6,31 +6,36 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator
 
-from fabgym.core.jit import hot, kernel
 from fabgym.core.schema import Name, NonNegative, Number
-from fabgym.core.tables import Record
 from fabgym.fab.features.catalog import FEATURES, learnable
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.model.selectors import GroupLabels
 from fabgym.fab.policies.dispatch import Dispatch, ranking_of
-from fabgym.fab.policies.parameters import RuleParameter
+from fabgym.fab.policies.index_network import IndexNetwork
+from fabgym.fab.policies.index_rules import WAITING, WAITS, index_rule
 from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.ranking import Ranking, Term
-from fabgym.fab.policies.rule import Rule, RuleRecord
-from fabgym.fab.policies.scorers import LARGEST_FEATURE, cached_scorer, index_scorer, wait
+from fabgym.fab.policies.rule import Rule
 
 _Weight = Annotated[Number, Field(ge=-1e100, le=1e100)]
-WAITS = ("batch_wait", "setup_wait")
 _Wait = Annotated[NonNegative, Field(le=1e15)]
 
 
 class IndexPolicy(RankingPolicy):
     """The lot with the least index goes first. The index is the sum of `weights` times features.
 
-    Features are in the model's own units. `tool_groups` replaces some of the weights, by tool group, area,
-    "bottlenecks" or pattern. The rules in `first`, such as `"least-setup"`, rank ahead of the index.
-    Rather than start a batch that is not full, or a setup, a tool stays idle for up to `batch_wait` or
-    `setup_wait`; each is a time, or times by tool group. `print(policy)` shows it as a formula.
+    `print(policy)` shows it as a formula.
+
+    Attributes:
+        weights: A signed weight for each feature of a lot, in the model's own units.
+        tool_groups: Weights that replace those, by tool group, area, "bottlenecks" or pattern.
+        first: Named rules, such as `"least-setup"`, that rank ahead of the index.
+        batch_wait: How long a tool may stay idle rather than start a batch that is not full. It is a time,
+            or times by tool group.
+        setup_wait: The same, rather than start a setup.
+        fifo_within_step: Whether lots of one product and size leave a step in their order of arrival. Only
+            the first of them is then ranked, which is faster where queues are long.
+        network: An `IndexNetwork`, whose output is added to the index.
     """
 
     kind: Literal["index"] = "index"
@@ -39,6 +44,8 @@ class IndexPolicy(RankingPolicy):
     first: Name | None = None
     batch_wait: _Wait | dict[Name, _Wait] = 0.0
     setup_wait: _Wait | dict[Name, _Wait] = 0.0
+    fifo_within_step: bool = False
+    network: IndexNetwork | None = None
 
     @field_validator("weights", "tool_groups")
     @classmethod
@@ -56,15 +63,17 @@ class IndexPolicy(RankingPolicy):
 
     @property
     def features(self) -> tuple[str, ...]:
-        """Those that have a weight anywhere, even one of 0."""
+        """The features that have a weight anywhere, even one of 0."""
         named = {name for weights in (self.weights, *self.tool_groups.values()) for name in weights}
         return tuple(name for name in FEATURES if name in named)
 
     def weights_at(self, group: GroupLabels) -> dict[str, float]:
+        """The weight of each of its `features` at a tool group."""
         own = self.tool_groups.get(group.closest(self.tool_groups) or "", {})
         return dict.fromkeys(self.features, 0.0) | self.weights | own
 
     def wait_at(self, name: str, group: GroupLabels) -> float:
+        """The time that `name`, which is "batch_wait" or "setup_wait", has at a tool group."""
         times: float | dict[str, float] = getattr(self, name)
         return times.get(group.closest(times) or "", 0.0) if isinstance(times, dict) else times
 
@@ -85,6 +94,10 @@ class IndexPolicy(RankingPolicy):
     def __str__(self) -> str:
         lines = [f"Rank by {f'{self.first}, then by ' if self.first else ''}the least index."]
         lines.append(f"index = {_formula(self.weights)}")
+        if self.network:
+            lines[-1] += (
+                f" + a network of {' × '.join(map(str, (len(self.network.inputs), *self.network.sizes)))}"
+            )
         lines += [f"at {name}: {_formula(self.weights | own)}" for name, own in self.tool_groups.items()]
         for times, purpose in ((self.batch_wait, "fill a batch"), (self.setup_wait, "spare a setup")):
             places = times.items() if isinstance(times, dict) else [("", times)]
@@ -93,16 +106,28 @@ class IndexPolicy(RankingPolicy):
                 for at, time in places
                 if time
             ]
+        if self.fifo_within_step:
+            lines.append("Lots of one product and size leave a step in their order of arrival.")
         return "\n".join(lines)
 
     def _ranking(self, group: GroupLabels, own_rule: str | None) -> Ranking:
         keys = list(ranking_of(self.first, group, own_rule)) if self.first else []
-        if features := self.features:
-            keys.append((Term(index_rule(features), 1.0, tuple(self.weights_at(group).values())),))
+        rule, features, network = self._index
+        if self.features or network or self.fifo_within_step:
+            weights = self.weights_at(group)
+            keys.append((Term(rule, 1.0, tuple(weights.get(name, 0.0) for name in features) + network),))
         waits = tuple(self.wait_at(name, group) for name in WAITS)
         if any(waits):
             keys.append((Term(WAITING, 1.0, waits),))
         return tuple(keys) or ranking_of("fifo", group, None)
+
+    @functools.cached_property
+    def _index(self) -> tuple[Rule, tuple[str, ...], tuple[float, ...]]:
+        """Its rule, the features that this reads, and the network's numbers."""
+        network = self.network
+        features = tuple(dict.fromkeys((*self.features, *(network.inputs if network else ())))) or ("waited",)
+        rule = index_rule(features, network.sizes if network else (), self.fifo_within_step)
+        return rule, features, network._numbers(features) if network else ()
 
     def _by_group(self) -> Iterable[object]:
         return self.tool_groups, self.batch_wait, self.setup_wait
@@ -115,59 +140,6 @@ def _formula(weights: Mapping[str, float]) -> str:
         if weight
     )
     return " ".join(terms).removeprefix("+ ") or "0"
-
-
-def _named(names: Iterable[str]) -> tuple[RuleParameter, ...]:
-    return tuple(RuleParameter(name, 0.0, 0.0, 0.0) for name in names)
-
-
-class _IndexRule(Rule):
-    """Its name lists its features, and its parameters are their weights."""
-
-    record = RuleRecord(keys=1, waits=False)
-    settled = False
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return index_rule, (tuple(self.name.split()),)
-
-    @functools.cached_property
-    def features(self) -> frozenset[str]:
-        return frozenset(self.name.split())
-
-    @functools.cached_property
-    def _scorer(self) -> Any:
-        return kernel(index_scorer(self.name))
-
-
-@functools.cache
-def index_rule(features: tuple[str, ...]) -> Rule:
-    def index(lot: Any, group: Any, now: float, *weights: float) -> float:
-        total = 0.0
-        for name, weight in zip(features, weights, strict=True):
-            if weight:
-                total += weight * min(max(getattr(lot, name), -LARGEST_FEATURE), LARGEST_FEATURE)
-        return total
-
-    return _IndexRule(" ".join(features), index, index, parameters=_named(features))
-
-
-@hot
-def _waiting(lot: Record, group: Record, now: float, for_batch: float, for_setup: float) -> Any:
-    return 0.0, wait(max(for_batch if lot.batch_fill < 1.0 else 0.0, for_setup * lot.needs_setup))
-
-
-class _WaitingRule(Rule):
-    record = RuleRecord(keys=1, waits=True)
-
-    def __reduce__(self) -> str:
-        return "WAITING"
-
-    @functools.cached_property
-    def _scorer(self) -> Any:
-        return cached_scorer(_waiting, 2)
-
-
-WAITING = _WaitingRule("waiting", _waiting, _waiting, parameters=_named(WAITS))
 
 
 _USUAL_FEATURES = (

@@ -16,11 +16,15 @@ class Term(NamedTuple):
     weight: float = 1.0
     values: tuple[float, ...] = ()  # of its parameters, at this tool group
 
-    def returned(self, decision: Decision) -> list[Any]:
-        rule = self.rule
+    def returned(self, decision: Decision, places: list[int] | None = None) -> list[Any]:
+        """For the lots at these places in the decision's queue, or for all."""
+        rule, queue = self.rule, decision.queue
         decision.require(rule.features, f"rule {rule.name!r}")
         function, group = rule.compiled or rule.function, decision.group
-        return [function(lot, group, decision.now, *self.values) for lot in decision.queue]
+        return [
+            function(lot, group, decision.now, *self.values)
+            for lot in (queue if places is None else queue[places])
+        ]
 
 
 Key: TypeAlias = tuple[Term, ...]  # several terms are a weighted sum
@@ -32,6 +36,11 @@ class Ranked(NamedTuple):
 
     keys: tuple[float, ...]
     wait: float
+
+
+def is_fifo_within_step(ranking: Ranking) -> bool:
+    """Whether lots of one product and size leave a step in their order of arrival."""
+    return any(term.rule.fifo_within_step for key in ranking for term in key)
 
 
 def rank_lots(ranking: Ranking, returned: Callable[[Term], Sequence[Any]], lots: int) -> list[Ranked]:
@@ -61,10 +70,14 @@ def action_by(ranking: Ranking, decision: Decision) -> int:
     """The action of an environment that picks lots."""
     if not len(decision.queue):
         return 0
-    lots = rank_lots(ranking, lambda term: term.returned(decision), len(decision.queue))
+    queue = decision.queue
+    places = list(range(len(queue)))
+    if is_fifo_within_step(ranking):
+        places = sorted(np.unique(queue[["product", "wafers", "step"]], return_index=True)[1].tolist())
+    lots = rank_lots(ranking, lambda term: term.returned(decision, places), len(places))
     if any(math.isnan(key) for lot in lots for key in lot.keys):
         raise PolicyError(f"NaN for a lot at {decision.tool_group}, time {decision.now:g}")
     best = min(range(len(lots)), key=lambda place: lots[place].keys)
     if lots[best].wait > 0:
         raise PolicyError("a rule that waits must be compiled, and can't act through an environment")
-    return decision.action_for(best)
+    return decision.action_for(places[best])

@@ -40,6 +40,7 @@ class Rule:
     scaled: bool = False  # its values lie in [0, 1], so a weighted sum takes them as they are
     parameters: tuple[RuleParameter, ...] = ()
     parameter_values: Mapping[str, Value] = field(default_factory=dict)  # those that are not the defaults
+    fifo_within_step: bool = False  # of the lots of one product and size at a step, it ranks only the first
 
     def __call__(self, observation: Any, info: dict[str, Any]) -> int:
         decision = Decision.of(info)

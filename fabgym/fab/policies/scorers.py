@@ -9,7 +9,9 @@ from numba.core.errors import TypingError
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import overload
 
+from fabgym.core.compiler.memory import row_address
 from fabgym.core.compiler.parts import PartCompiler
+from fabgym.core.compiler.perceptron import perceptron
 from fabgym.core.jit import hot, inner, kernel
 from fabgym.core.tables import Record, Table
 from fabgym.fab.engine.codes import Column
@@ -108,16 +110,44 @@ def cached_scorer(function: Any, parameters: int) -> Scorer:
     return kernel(scorer)
 
 
+@hot
+def _index(fab: FabState, term: Record, features: tuple[float, ...]) -> float:
+    index = 0.0
+    for place, feature in enumerate(features):
+        index += fab.values[term.first_value + 1 + place].value * _limited(feature)
+    return index
+
+
+@hot
+def _limited(feature: float) -> float:
+    return min(max(feature, -LARGEST_FEATURE), LARGEST_FEATURE)
+
+
 def index_scorer(names: str) -> Scorer:
-    """For a weighted sum of these features, whose weights are the term's parameters."""
-    zeros = (0.0,) * len(names.split())
+    """For a weighted sum of these features, whose weights are the term's values."""
 
     def score(fab: FabState, term: Record, tool: Record, lots: Table, count: int) -> None:
-        group, weights = fab.groups[tool.group], _values(fab, term, zeros)
+        group = fab.groups[tool.group]
         for place in range(count):
-            index, features = 0.0, read_features(fab, group, tool, fab.lots[lots[place]], names)
-            for weight, feature in zip(weights, features):  # noqa: B905 (numba has no `strict`)
-                index += weight * min(max(feature, -LARGEST_FEATURE), LARGEST_FEATURE)
+            features = read_features(fab, group, tool, fab.lots[lots[place]], names)
+            key_cell(fab, term.column, place).value = _index(fab, term, features)
+
+    return score
+
+
+def network_scorer(names: str, sizes: str) -> Scorer:
+    """The same, plus a network. After the weights come the features' typical values, and then its layers."""
+    width = len(names.split())
+
+    def score(fab: FabState, term: Record, tool: Record, lots: Table, count: int) -> None:
+        group, first_typical = fab.groups[tool.group], term.first_value + 1 + width
+        layers = row_address(fab.values, first_typical + width)
+        for place in range(count):
+            inputs = features = read_features(fab, group, tool, fab.lots[lots[place]], names)
+            for at in range(width):
+                value, typical = _limited(features[at]), fab.values[first_typical + at].value
+                inputs = tuple_setitem(inputs, at, value / (abs(value) + typical) if typical else value)
+            index = _index(fab, term, features) + perceptron(layers, inputs, sizes)
             key_cell(fab, term.column, place).value = index
 
     return score

@@ -10,7 +10,8 @@ from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.model.selectors import GroupLabels
 from fabgym.fab.policies.dispatch import Dispatch
-from fabgym.fab.policies.index import WAITS, IndexPolicy
+from fabgym.fab.policies.index import IndexPolicy
+from fabgym.fab.policies.index_rules import WAITS
 from fabgym.fab.policies.parameters import Knob, RuleParameter, Scope, Value, knobs, values_at
 from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.rule import Rule

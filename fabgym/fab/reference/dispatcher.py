@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from fabgym.fab.policies.ranking import Ranked, Term, rank_lots
+from fabgym.fab.policies.ranking import Ranked, Term, is_fifo_within_step, rank_lots
 from fabgym.fab.reference.features import GroupView, LotView, Shop
 from fabgym.fab.reference.things import Group, Lot, Tool
 
@@ -22,7 +22,10 @@ class Dispatcher:
             if not able:
                 continue
             top = max(lot.priority for lot in able)
-            ranks = self.ranks(tool, [lot for lot in able if lot.priority == top])
+            able = [lot for lot in able if lot.priority == top]
+            ranks = self.ranks(
+                tool, _first_of_each_step(able) if is_fifo_within_step(group.ranking) else able
+            )
             lead = _in_order(ranks)[0]
             until = max(tool.idle_since or 0.0, lead.arrival) + ranks[lead].wait
             group.waiting = until > now and not self.minimums_lifted
@@ -69,6 +72,7 @@ class Dispatcher:
         [term, *others] = (term for key in tool.group.ranking for term in key)
         record = term.rule.record  # a queue is in its rule's order only if that can't change
         presorted = not others and term.rule.settled and record.keys == 1 and not record.waits
+        presorted &= not term.rule.fifo_within_step
         ranks, lots = (
             self.ranks(tool, family) if presorted else dict.fromkeys(family, Ranked((), 0.0)),
             [lead],
@@ -99,6 +103,11 @@ class Dispatcher:
 
 def _in_order(ranks: dict[Lot, Ranked]) -> list[Lot]:
     return sorted(ranks, key=lambda lot: (-lot.priority, ranks[lot].keys, lot.arrival, lot.number))
+
+
+def _first_of_each_step(lots: list[Lot]) -> list[Lot]:
+    latest_first = sorted(lots, key=lambda lot: (lot.arrival, lot.number), reverse=True)
+    return list({(lot.product, lot.wafers, lot.position): lot for lot in latest_first}.values())
 
 
 def _excludes(lot: Lot, other: Lot) -> bool:

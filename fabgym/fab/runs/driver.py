@@ -76,7 +76,7 @@ def run(protocol: Protocol, state: FabState, seed: int) -> float:
 def run_in_slices(protocol: Protocol, state: FabState) -> Iterator[float]:
     """Finish a run that has begun. Each time that the engine returns to Python, yield the seconds it took."""
     state_type: Any = type(state)
-    step, tested = entry_point(episode.step, state_type), 0  # compiled outside the timing
+    step, tested = entry_point(episode.step_of(state), state_type), 0  # compiled outside the timing
     while state.turn.status in (Status.PAUSED, Status.DECIDING):
         resume(protocol, state)
         if state.clock.checkpoints >= tested + drift.QUARTER:

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fabgym.core.errors import PolicyError
+from fabgym.core.tables import Record
 from fabgym.fab.engine.codes import NONE, Column
-from fabgym.fab.engine.records import NUMBER
+from fabgym.fab.engine.records import LINE, NUMBER
 from fabgym.fab.engine.run_records import RANKING, TERM
 from fabgym.fab.engine.state import FabState
-from fabgym.fab.policies.ranking import Key, Ranking
+from fabgym.fab.policies.ranking import Key, Ranking, is_fifo_within_step
 from fabgym.fab.policies.rule import Rule
 
 
@@ -35,14 +36,16 @@ def install(
     """
     tables = _Tables(observers)
     rankings = [
-        tables.add(name, ranking, bool(setups), name in varying)
+        tables.add(name, ranking, group, name in varying)
         for choice in choices
-        for (name, ranking), setups in zip(choice.items(), state.groups["setups"].tolist(), strict=True)
+        for (name, ranking), group in zip(choice.items(), state.groups, strict=True)
     ]
     state.link(tuple(tables.callees))
     state.terms, state.rankings = np.array(tables.terms, TERM), np.array(rankings, RANKING)
     state.values = np.array(tables.values).view(NUMBER)
     state.keys = np.zeros((Column.FIRST_KEY + state.rankings["keys"].max()) * len(state.lots), NUMBER)
+    has_lines = any(is_fifo_within_step(ranking) for choice in choices for ranking in choice.values())
+    state.lines = np.full(len(state.forecasts) * has_lines, np.array((NONE, NONE, NONE, False), LINE))
     for name in RANKING.names or ():
         state.groups[name] = state.rankings[name][: len(state.groups)]
     state.clock.picked_rule = 0
@@ -57,18 +60,44 @@ class _Tables:
         self.terms: list[tuple[int, int, int, int, bool, int]] = []
         self.values: list[float] = []
         self.installed: list[Installed] = []
+        self._first_terms: dict[object, tuple[int, int]] = {}
 
-    def add(self, group: str, ranking: Ranking, has_setups: bool, varies: bool) -> tuple[Any, ...]:
+    def add(self, name: str, ranking: Ranking, group: Record, varies: bool) -> tuple[Any, ...]:
         """Gives the group's row of the rankings."""
-        first_term, column = len(self.terms), Column.FIRST_KEY.value
-        for key in ranking:
-            self._add_key(group, key, column, has_setups, varies)
-            column += key[0].rule.record.keys
-        rules, keys = [term.rule for key in ranking for term in key], column - Column.FIRST_KEY
-        waits = any(rule.record.waits for rule in rules)
-        presorted = len(rules) == keys == 1 and rules[0].settled and not (varies or waits)
-        ranks = presorted and not rules[0].by_arrival
-        return first_term, len(self.terms) - first_term, keys, presorted, ranks, waits
+        first_term, terms = self._terms_of(name, ranking, bool(group.setups), varies)
+        rules, within_step = [term.rule for key in ranking for term in key], is_fifo_within_step(ranking)
+        keys, waits = (
+            sum(key[0].rule.record.keys for key in ranking),
+            any(rule.record.waits for rule in rules),
+        )
+        is_one_rule = len(rules) == keys == 1 and not (varies or waits)
+        presorted = is_one_rule and rules[0].settled and not within_step
+        needs_whole_queue = group.may_refuse_lots or group.has_batches
+        row = {
+            "first_term": first_term,
+            "terms": terms,
+            "keys": keys,
+            "presorted": presorted,
+            "ranks_on_arrival": presorted and not rules[0].by_arrival,
+            "rule_waits": waits,
+            "keeps_lines": within_step and not needs_whole_queue,
+            "skips_seen_lines": within_step and needs_whole_queue,
+            "by_setup_alone": is_one_rule and rules[0].record.by_setup,
+            # A weighted sum is scaled over all the candidates, so it needs them all.
+            "first_key_filters": len(rules) == len(ranking) and rules[0].record[:2] == (1, False),
+        }
+        return tuple(row[field] for field in RANKING.names or ())
+
+    def _terms_of(self, name: str, ranking: Ranking, has_setups: bool, varies: bool) -> tuple[int, int]:
+        """The first, and their number. Groups that rank alike share them, so that they stay in the cache."""
+        likeness = name if varies else (ranking, has_setups)
+        if varies or likeness not in self._first_terms:
+            first, column = len(self.terms), Column.FIRST_KEY.value
+            for key in ranking:
+                self._add_key(name, key, column, has_setups, varies)
+                column += key[0].rule.record.keys
+            self._first_terms[likeness] = first, len(self.terms) - first
+        return self._first_terms[likeness]
 
     def _add_key(self, group: str, key: Key, column: int, has_setups: bool, varies: bool) -> None:
         is_sum = len(key) > 1

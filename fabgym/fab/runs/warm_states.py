@@ -10,7 +10,7 @@ import numpy as np
 from fabgym.core.errors import InputError
 from fabgym.core.streams import derive_seed, substream
 from fabgym.fab.engine import episode
-from fabgym.fab.engine.codes import Need
+from fabgym.fab.engine.codes import NONE, Need
 from fabgym.fab.engine.redraw import reseed
 from fabgym.fab.engine.state import FLOOR, FabState, integral
 from fabgym.fab.engine.takeover import take_over
@@ -107,6 +107,10 @@ def _copy_floor(state: FabState, source: FabState) -> None:
     lots, lots_before = len(source.lots), len(state.lots)
     for name in FLOOR:
         state.copy_table(name, source)
+    if len(source.lines):
+        state.copy_table("lines", source)
+    else:
+        state.lines[["head", "first_lot", "last_lot"]] = NONE
     for name in ("candidates", "members", "keys", "shared") if lots != lots_before else ():
         setattr(
             state, name, np.resize(getattr(state, name), -(-len(getattr(state, name)) * lots // lots_before))
