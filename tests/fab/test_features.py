@@ -62,6 +62,12 @@ LINE = Fab(
     products={"p": {"route": [step("m", 1), step("away", 3)], "interarrival": 1e9}},
     initial_wip=[{"product": "p", "count": 2}, {"product": "p", "step": 2}],
 )
+# The same with fifty equal steps, and lots 0, 10, 40 and 41 steps ahead.
+LONG = Fab(
+    tool_groups={"m": {}, "away": {"hold": True}},
+    products={"p": {"route": [step("m", 1), *[step("away", 1)] * 49], "interarrival": 1e9}},
+    initial_wip=[{"product": "p", "step": number} for number in (1, 11, 41, 42)],
+)
 
 CASES = [
     (ROUTE, "m", 0, 1, {"number": 1, "product": 0, "priority": 3, "wafers": 5, "step": 1, "steps_left": 4}),
@@ -96,6 +102,9 @@ CASES = [
     (LIMIT, "b", 3, 1, {"queue_time_left": 8, "queue_time_work": 5, "queue_time_urgency": 5 / 8}),
     (LIMIT, "b", 3, 1, {"down_ahead": 1, "down": 0, "next_idle": 0}),
     (LINE, "m", 0, 1, {"wip_ahead": 1 / (3 * 3 / 4), "time_to_maintenance": 2e9, "planned_age": 0}),
+    (LONG, "m", 0, 1, {"wip_ahead": 1 / (4 * 10 / 50), "wip_far_ahead": 2 / (4 * 40 / 50)}),
+    # The oven clears its lot in a quarter of a batch's time. One step later comes "m", with 2 of work.
+    (ROUTE, "n", 0, 2, {"delay_ahead": 2 * math.exp(-1 / 8) + 10 / 4}),
 ]
 
 

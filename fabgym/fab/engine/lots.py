@@ -21,18 +21,23 @@ def time_in_process(step: Record, wafers: int, drawn: float) -> float:
 
 
 @inner
-def _track(fab: FabState, lot: Record, row: int, by: int) -> None:
+def _track(fab: FabState, lot: Record, row: int) -> None:
+    if lot.step != NONE:
+        fab.clock.work_left -= forecast(fab, lot, 0).remaining_time
+        if row == NONE or row == lot.step + 1:
+            fab.passes[lot.step].lots += 1
+        else:  # rework, or the start of initial WIP
+            for passed in range(min(row, lot.step), max(row, lot.step)):
+                fab.passes[passed].lots += 1 if row > lot.step else -1
     if row != NONE:
-        fab.step_wip[row].count += by
-        fab.clock.work_left += by * fab.forecasts[lot.forecast_offset + row].remaining_time
+        fab.clock.work_left += fab.forecasts[lot.forecast_offset + row].remaining_time
 
 
 @hot
 def move_to_step(fab: FabState, lot: Record, row: int) -> None:
     """Row NONE stands for outside the fab."""
     if fab.settings.tracks_steps:
-        _track(fab, lot, lot.step, -1)
-        _track(fab, lot, row, 1)
+        _track(fab, lot, row)
     lot.step = row
 
 

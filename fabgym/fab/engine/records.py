@@ -108,6 +108,7 @@ GROUP = in_cache_lines(
         dedicated_work=float,  # of all its tools
         last_timer=float,
         has_batches=bool,
+        has_changeovers=bool,  # whether its table has any setup time
     )
 )
 
@@ -199,7 +200,6 @@ STEP = in_cache_lines(
 STEP_DETAILS = record(
     mean_time=float,
     timeout=float,
-    wip_share_ahead=float,  # the planned share of all WIP at the next `WIP_STEPS` steps
     setup_law=small,
     first_speed=small,  # or NONE if it runs alike on all tools
     dedicated_step=small,
@@ -207,7 +207,14 @@ STEP_DETAILS = record(
     steps_to_bottleneck=small,
     steps_to_busiest=small,  # of the bottlenecks
 )
-WIP_STEPS = 10
+
+# A step has two stretches of its route before it, of so many steps unless the route ends.
+NEAR_STEPS, FAR_STEPS = 10, 40
+STRETCHES = record(near_end=small, far_end=small, near_share=float, far_share=float)  # planned, of all WIP
+PASSES = record(lots=int)  # that have gone beyond a step, and not been sent back
+# The next steps at busy groups, each with the delay that a unit of that group's waiting work counts for.
+BUSY_STEPS = 5
+BUSY_STEP = record(group=small, delay_per_work=float)
 
 # A step as lots of one product and size meet it. All times are means.
 FORECAST = record(process_time=float, remaining_time=float, planned_age=float, gate_load=float)

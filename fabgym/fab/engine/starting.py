@@ -22,9 +22,10 @@ def _empty_the_fab(fab: FabState) -> None:
         line.head = line.first_lot = line.last_lot = NONE
     for job_type in fab.job_types:
         job_type.lots = job_type.batch_units = 0
-    for counts in (fab.tools_in_setup, fab.step_wip):
-        for each in counts:
-            each.count = 0
+    for each in fab.tools_in_setup:
+        each.count = 0
+    for passes in fab.passes:
+        passes.lots = 0
     reset_statistics(fab, True)
 
 

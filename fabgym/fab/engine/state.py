@@ -27,6 +27,8 @@ class FabState(Episode, Calendar):
     laws: Table = table(LAW)
     steps: Table = table(records.STEP)
     step_details: Table = table(records.STEP_DETAILS)
+    stretches: Table = table(records.STRETCHES)
+    busy_steps: Table = table(records.BUSY_STEP)  # `BUSY_STEPS` rows for each step
     forecasts: Table = table(records.FORECAST)
     lot_sizes: Table = table(records.LOT_SIZE)
     listed: Table = table(records.LISTED)
@@ -57,7 +59,7 @@ class FabState(Episode, Calendar):
     lines: Table = table(records.LINE)  # by row of the forecasts, if any ranking is FIFO within steps
     job_types: Table = table(records.JOB_TYPE)
     tools_in_setup: Table = table(records.COUNT)
-    step_wip: Table = table(records.COUNT)
+    passes: Table = table(records.PASSES)  # by step
 
     # The decision at hand.
     question: Record = single(run_records.QUESTION)
@@ -81,8 +83,9 @@ class FabState(Episode, Calendar):
     trace: Table = table(run_records.TRACE)
 
     constant = (
-        *("laws", "steps", "step_details", "forecasts", "lot_sizes", "listed", "transports", "changeovers"),
-        *("exclusions", "speeds", "off_shifts", "goals", "terms", "rankings", "levers", "typicals"),
+        *("laws", "steps", "step_details", "stretches", "busy_steps", "forecasts", "lot_sizes", "listed"),
+        *("transports", "changeovers", "exclusions", "speeds", "off_shifts"),
+        *("goals", "terms", "rankings", "levers", "typicals"),
     )
     plain = False  # whether the engine of `plain.py` can run it
     callees: tuple[Any, ...] = ()  # rules and observers, which are compiled apart from the engine

@@ -29,8 +29,8 @@ from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.model.selectors import GroupLabels, select
 from fabgym.fab.policies.decision import Decision, Fields
-from fabgym.fab.policies.index import usual_index
 from fabgym.fab.policies.rule import Rule
+from fabgym.fab.policies.usual_index import usual_index
 from fabgym.fab.runs import driver
 from fabgym.fab.runs.kpis import measure
 from fabgym.fab.runs.objectives import objective_for
@@ -168,7 +168,7 @@ class FabEnv(CompiledEnv[FabState]):
                 "features": _listed("features", features) if by_slots else None,
             }
         elif control == "parameters":
-            tuned = usual_index(self.model) if tune is None else tune
+            tuned = usual_index(self.model, self._protocol.objective.name) if tune is None else tune
             self.action_space = controls.set_parameters(tuned, self.areas, slots, period)
             own = {"tune": tune, "period": state.settings.period}
         else:

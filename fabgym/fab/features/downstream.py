@@ -2,7 +2,7 @@
 
 from fabgym.core.jit import hot
 from fabgym.core.tables import Record
-from fabgym.fab.engine.records import WIP_STEPS
+from fabgym.fab.engine.records import BUSY_STEPS
 from fabgym.fab.engine.state import FabState, forecast
 from fabgym.fab.features.feature import Size, of_lot
 from fabgym.fab.features.groups import share_down
@@ -72,14 +72,32 @@ def down_ahead(fab: FabState, group: Record, tool: Record, lot: Record) -> float
     return largest
 
 
+@of_lot(Size.QUEUE_TIME)
+def delay_ahead(fab: FabState, group: Record, tool: Record, lot: Record) -> float:
+    """The waits that it would now meet at its next five steps at busy groups, where later ones count less"""
+    delay = 0.0
+    for ahead in range(BUSY_STEPS):
+        step = fab.busy_steps[lot.step * BUSY_STEPS + ahead]
+        delay += step.delay_per_work * fab.groups[step.group].work
+    return delay
+
+
+@hot
+def _fullness(fab: FabState, lot: Record, last_step: int, share: float) -> float:
+    lots = fab.passes[lot.step].lots - fab.passes[last_step].lots
+    return float(lots / (share * fab.wip.level)) if share > 0.0 else 0.0
+
+
 @of_lot(Size.RATIO)
 def wip_ahead(fab: FabState, group: Record, tool: Record, lot: Record) -> float:
     """The lots at the next ten steps of its route, over those steps' usual share of the fab's WIP"""
-    lots = 0
-    for ahead in range(1, _steps_within(fab, lot, WIP_STEPS) + 1):
-        lots += fab.step_wip[lot.step + ahead].count
-    usual = fab.step_details[lot.step].wip_share_ahead * fab.wip.level
-    return float(lots / usual) if usual > 0.0 else 0.0
+    return _fullness(fab, lot, fab.stretches[lot.step].near_end, fab.stretches[lot.step].near_share)
+
+
+@of_lot(Size.RATIO)
+def wip_far_ahead(fab: FabState, group: Record, tool: Record, lot: Record) -> float:
+    """The same, for the next forty steps"""
+    return _fullness(fab, lot, fab.stretches[lot.step].far_end, fab.stretches[lot.step].far_share)
 
 
 @of_lot(Size.QUEUE_TIME, settled=True)

@@ -10,6 +10,7 @@ from fabgym.fab.engine.codes import NONE, Event, Outage
 from fabgym.fab.engine.plain import is_plain
 from fabgym.fab.engine.run_records import HISTOGRAM_BINS
 from fabgym.fab.engine.state import FabState
+from fabgym.fab.layout.look_ahead import look_ahead_tables
 from fabgym.fab.layout.lots import LotLayout
 from fabgym.fab.layout.numbering import Numbers
 from fabgym.fab.layout.steps import StepLayout
@@ -53,8 +54,9 @@ def _lay_out(fab: Fab, analysis: Analysis) -> FabState:
         exclusions=steps.exclusions(),
         **ToolLayout(fab, analysis, numbers, steps).tables(),
         **LotLayout(fab, analysis, numbers, steps).tables(),
+        **look_ahead_tables(fab, analysis, steps),
         job_types=len(numbers.job_types),
-        step_wip=len(steps.steps),
+        passes=len(steps.steps),
         dedications=(1, steps.most_dedications),
         histograms=(products, HISTOGRAM_BINS),
         down=(groups, len(Outage)),

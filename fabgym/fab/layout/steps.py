@@ -30,7 +30,6 @@ class StepLayout:
         self.steps, self.details = table_of(records.STEP, rows), table_of(records.STEP_DETAILS, rows)
         self.speeds = np.array(self._speeds).view(records.NUMBER)
         self._mark_restricted_families()
-        self._plan_wip()
 
     def first_row(self, product: str) -> int:
         return self._first_rows[self._fab.route_place(product)]
@@ -124,20 +123,6 @@ class StepLayout:
     def _breaks_runs(self) -> Table:
         groups = self._fab.tool_groups.values()
         return np.take([group.run_breaking_priority is not None for group in groups], self.steps["group"])
-
-    def _plan_wip(self) -> None:
-        """By Little's law, from the rates and the rough waits."""
-        fab, analysis, wip = self._fab, self._analysis, np.zeros(len(self.steps))
-        for product, rate in analysis.rates.items():
-            route, first = fab.route(product), self.first_row(product)
-            stays = [
-                process_time(fab, each, analysis.wafers[product]) + analysis.waits[each.tool_group]
-                for each in route
-            ]
-            wip[first : first + len(route)] += rate * np.array(analysis.visits[product]) * stays
-        up_to, rows = np.cumsum(wip), np.arange(len(wip))
-        last = rows + np.minimum(self.steps["steps_left"] - 1, records.WIP_STEPS)
-        self.details["wip_share_ahead"] = (up_to[last] - up_to) / up_to[-1]
 
 
 def steps_to_next(wanted: list[bool]) -> list[int]:

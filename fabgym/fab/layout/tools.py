@@ -63,6 +63,7 @@ class ToolLayout:
         setups = list(map(str, numbers.setups[name]))
         times = (group.listed_setup_time(current, new) for current in (None, *setups) for new in setups)
         self._changeovers += [(mean_of(time), numbers.law(time)) for time in times]
+        row["has_changeovers"] = any(mean for mean, _ in self._changeovers[row["first_changeover"] :])
         self._off_shifts += [(shift.start, shift.duration, shift.every) for shift in group.off_shifts]
         self._setups += len(setups)
         for number in range(0 if group.hold else group.tools):

@@ -8,7 +8,6 @@ from pydantic import Field, field_validator
 
 from fabgym.core.schema import Name, NonNegative, Number
 from fabgym.fab.features.catalog import FEATURES, learnable
-from fabgym.fab.model.fab import Fab
 from fabgym.fab.model.selectors import GroupLabels
 from fabgym.fab.policies.dispatch import Dispatch, ranking_of
 from fabgym.fab.policies.index_network import IndexNetwork
@@ -140,17 +139,3 @@ def _formula(weights: Mapping[str, float]) -> str:
         if weight
     )
     return " ".join(terms).removeprefix("+ ") or "0"
-
-
-_USUAL_FEATURES = (
-    *("waited", "process_time", "remaining_time", "lateness", "setup_time", "type_queue", "batch_fill"),
-    *("dedicated", "dedicates", "next_work", "work_ahead", "wip_ahead"),
-)
-
-
-def usual_index(fab: Fab) -> IndexPolicy:
-    """A start for tuning: FIFO behind the setup key, with a weight of 0 on a dozen features."""
-    has_setups = any(step.setup for step in fab.steps())
-    return IndexPolicy(
-        weights=dict.fromkeys(_USUAL_FEATURES, 0.0), first="least-setup" if has_setups else None
-    )

@@ -1,5 +1,6 @@
 """Every feature that a rule may read, worked out from the plain objects when it is read."""
 
+import itertools
 import math
 import operator
 from collections.abc import Callable, Iterator
@@ -44,9 +45,9 @@ class Shop:
         released_before = lot.number - 1 - sum(each.count for each in self.fab.initial_wip)
         return lot.release if lot.initial else released_before * (1 / self.analysis.rate)
 
-    def wip_ahead(self, lot: Lot) -> float:
+    def wip_ahead(self, lot: Lot, steps: int) -> float:
         def is_ahead(route: tuple[Step, ...], position: int) -> bool:
-            return route is lot.route and 0 < position - lot.position <= 10
+            return route is lot.route and 0 < position - lot.position <= steps
 
         planned = sum(wip for route, position, wip in self.planned_wip if is_ahead(route, position))
         share, inside = planned / sum(wip for *_, wip in self.planned_wip), list(self.inside())
@@ -54,6 +55,15 @@ class Shop:
             sum(is_ahead(each.route, each.position) for each in inside) / (share * len(inside))
             if share
             else 0.0
+        )
+
+    def usual_work(self, name: str) -> float:
+        """That a tool group gets in a unit of time."""
+        return sum(
+            rate * visits * process_time(self.fab, step, self.analysis.wafers[product])
+            for product, rate in self.analysis.rates.items()
+            for step, visits in zip(self.fab.route(product), self.analysis.visits[product], strict=True)
+            if step.tool_group == name
         )
 
     def work(self, group: Group) -> float:
@@ -161,7 +171,9 @@ class LotView(_View):
         "next_idle": lambda it: sum(len(group.idle_tools()) / group.model.tools for group in it.groups(1)),
         "work_ahead": lambda it: it.work_within(5),
         "down_ahead": lambda it: max((group.share_down() for group in it.groups(5)), default=0),
-        "wip_ahead": lambda it: it.shop.wip_ahead(it.lot),
+        "wip_ahead": lambda it: it.shop.wip_ahead(it.lot, 10),
+        "wip_far_ahead": lambda it: it.shop.wip_ahead(it.lot, 40),
+        "delay_ahead": lambda it: sum(itertools.islice(it.delays(), 5)),
         "time_to_bottleneck": lambda it: it.time_of_next(it.steps_to_bottleneck()),
         "bottleneck_hunger": lambda it: it.hunger(),
     }
@@ -177,6 +189,16 @@ class LotView(_View):
     def work_within(self, steps: int) -> float:
         pairs = zip(self.ahead[1:], self.groups(steps), strict=False)
         return sum(step.sampling * self.shop.work(group) / group.model.tools for step, group in pairs)
+
+    def delays(self) -> Iterator[float]:
+        """At each later step whose group is busy."""
+        shop, loads, steps_between = self.shop, self.shop.analysis.loads, 0.0
+        for step in self.ahead[1:]:
+            load, usual = loads[step.tool_group], shop.usual_work(step.tool_group)
+            if load and usual and load >= 0.8 * max(loads.values()):
+                wait = shop.work(shop.groups[step.tool_group]) * load / usual
+                yield step.sampling * math.exp(-steps_between / 8) * wait
+            steps_between += step.sampling
 
     def time_of_next(self, steps: int) -> float:
         """0 stands for all steps."""

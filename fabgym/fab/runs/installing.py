@@ -49,8 +49,8 @@ def install(
     for name in RANKING.names or ():
         state.groups[name] = state.rankings[name][: len(state.groups)]
     state.clock.picked_rule = 0
-    reads_step_wip = any("wip_ahead" in callee.features for callee in tables.callees)
-    state.settings.tracks_steps |= reads_step_wip
+    features = {name for callee in tables.callees for name in callee.features}
+    state.settings.tracks_steps |= not features.isdisjoint(("wip_ahead", "wip_far_ahead"))
     return tables.installed
 
 
