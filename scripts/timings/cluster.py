@@ -39,20 +39,20 @@ class Recorded(Individual):
 
 def main():
     runs = {agent.name: best_seconds(lambda a=agent: a.solve(TASK.simulator(0))) for agent in ANNEALERS}
-    report("20,000 evaluations on ts3 by sima-a", f"{runs['sima-a']:.3f} s", "under 0.3 s")
-    report("The same by the slowest annealer", f"{max(runs.values()):.3f} s", "under 0.3 s")
+    report("20,000 evaluations on ts3 by sima-a", f"{runs['sima-a']:.3f} s")
+    report("The same by the slowest annealer", f"{max(runs.values()):.3f} s")
 
     # The same run's schedules. The plain side pays for its evaluations alone, and not for the moves.
     Evolution([Recorded]).solve(TASK.simulator(0))
     slow = best_seconds(lambda: [plain.evaluate(TASK.model, each, "makespan") for each in SCHEDULES], 1)
-    report("sima-a / the plain evaluator", f"{slow / runs['sima-a']:.0f} x", "30")
+    report("sima-a / the plain evaluator", f"{slow / runs['sima-a']:.0f} x")
 
     tasks = [entry.make() for name, entry in FAMILY.tasks.items() if name.startswith("ts")]
     pairs = list(itertools.product(tasks, ANNEALERS))
     once = best_seconds(
         lambda: [fabgym.evaluate(task, agent.solve(task.simulator(0))) for task, agent in pairs], 2
     )
-    report("The annealing table, as 100 x one run a cell", f"{once * 100 / 60:.1f} min", "under 10 min")
+    report("The annealing table, as 100 x one run a cell", f"{once * 100 / 60:.1f} min")
 
 
 if __name__ == "__main__":

@@ -33,20 +33,16 @@ def seconds_to_stop(arguments: str, after: float = 8.0) -> float:
 
 def main() -> None:
     small = "simulate fab2 --horizon 1000"
-    report("fabgym --help", f"{seconds('--help', 3):.2f} s", "0.5 at most")
-    report("A small simulate, once compiled", f"{seconds(small, 3):.2f} s", "3 at most")
-    report("fabgym benchmark fab2", f"{seconds('benchmark fab2'):.0f} s", "60 at most")
+    report("fabgym --help", f"{seconds('--help', 3):.2f} s")
+    report("A small simulate, once compiled", f"{seconds(small, 3):.2f} s")
+    report("fabgym benchmark fab2", f"{seconds('benchmark fab2'):.0f} s")
     for horizon in (1_500_000, 6_000_000):  # starting a worker weighs on the shorter
         one, two = (seconds(f"simulate fab2 --horizon {horizon} --replications 8 --jobs {n}") for n in (1, 2))
-        report(f"Two jobs / one, where one takes {one:.0f} s", f"{one / two:.2f} x", "1.7")
+        report(f"Two jobs / one, where one takes {one:.0f} s", f"{one / two:.2f} x")
     stop = seconds_to_stop("simulate foundry --horizon 1000000")
-    report("From Ctrl-C to the end of a long simulate", f"{stop:.2f} s", "1 at most")
+    report("From Ctrl-C to the end of a long simulate", f"{stop:.2f} s")
     with tempfile.TemporaryDirectory() as cache:
-        report(
-            "The first simulate, with its compilation",
-            f"{seconds(small, NUMBA_CACHE_DIR=cache):.0f} s",
-            "60 at most",
-        )
+        report("The first simulate, with its compilation", f"{seconds(small, NUMBA_CACHE_DIR=cache):.0f} s")
 
 
 if __name__ == "__main__":

@@ -1,15 +1,17 @@
 """Steps a second of the environments, single and vectorised, against CartPole in the same run."""
 
+import functools
+import subprocess
+import sys
 import time
 
 import gymnasium as gym
 import numpy as np
-from _measure import report
+from _measure import Rounds, report
 
 import fabgym  # noqa: F401 (it registers the environments)
 
 BATCH = 256
-ROUNDS = 9
 
 
 def single(name, steps=5_000):
@@ -45,16 +47,24 @@ def rate(work):
     return work() / (time.perf_counter() - started)
 
 
-contestants = {
-    ("CartPole-v1", ""): single("CartPole-v1"),
-    ("Fab2-v0", "1"): single("fabgym/Fab2-v0"),
-    (f"{BATCH} x Fab2-v0", "20"): vector("Fab2-v0"),
-    (f"{BATCH} x Fab2-v0 on one thread", ""): vector("Fab2-v0", threads=1),
-    (f"{BATCH} x ReentrantLine-v0", "20"): vector("ReentrantLine-v0"),
-    (f"{BATCH} x Replacement-v0", ""): vector("Replacement-v0"),
-}
-# In turns, so that a slow spell of the machine hits them all. The first round fills the fabs.
-cart_pole, *others = np.max([list(map(rate, contestants.values())) for _ in range(ROUNDS + 1)][1:], axis=0)
-report("Steps a second: CartPole-v1", f"{cart_pole:,.0f}")
-for (name, target), speed in zip(list(contestants)[1:], others, strict=True):
-    report(f"{name} / CartPole-v1", f"{speed / cart_pole:.2f} x", target)
+def in_turns(works):
+    return Rounds({name: functools.partial(rate, work) for name, work in works.items()}, 9)
+
+
+def main():
+    many, one = f"{BATCH} x Fab2-v0", f"{BATCH} x Fab2-v0 on one thread"
+    fabs = {many: vector("Fab2-v0", 1000), one: vector("Fab2-v0", 1000, threads=1)}
+    others = {f"{BATCH} x {name}": vector(name) for name in ("ReentrantLine-v0", "Replacement-v0")}
+    ours = {"Fab2-v0": single("fabgym/Fab2-v0")} | fabs | others
+    rounds = in_turns({"CartPole-v1": single("CartPole-v1")} | ours)
+    report("Steps a second: CartPole-v1", f"{rounds.rate('CartPole-v1'):,.0f}")
+    for name in ours:
+        report(f"{name} / CartPole-v1", rounds.ratio(name, "CartPole-v1"))
+    spin = "import time\nend = time.time() + 120\nwhile time.time() < end: pass"
+    with subprocess.Popen([sys.executable, "-c", spin]) as busy:
+        report(f"{many} / one thread, beside a busy process", in_turns(fabs).ratio(many, one))
+        busy.kill()
+
+
+if __name__ == "__main__":
+    main()

@@ -7,5 +7,5 @@ import fabgym
 fabgym.train("random-mdp", "oobpi-ocba")  # compiles
 runs = []
 seconds = best_seconds(lambda: runs.append(fabgym.train("replacement", "oobpi-ocba")), repeats=1)
-report("oobpi-ocba on replacement", f"{seconds:.1f} s", "under 30 s")
-report("Its gap to the optimum", f"{runs[0].score.metrics['optimality_gap'].mean:.3%}", "under 0.1%")
+report("oobpi-ocba on replacement", f"{seconds:.1f} s")
+report("Its gap to the optimum", f"{runs[0].score.metrics['optimality_gap'].mean:.3%}")

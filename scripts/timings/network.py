@@ -25,7 +25,7 @@ def line(size: int) -> NetworkModel:
 
 def main() -> None:
     example = best_seconds(partial(fabgym.load_task("reentrant-line").bounds, ["switch-curve"]))
-    report("Example 4: every bound of its switch curve", f"{example:.2f} s", "under 2 s")
+    report("Example 4: every bound of its switch curve", f"{example:.2f} s")
     for size in (4, 6, 8, 12, 24, 48):
         model = line(size)
         policy = IndexPolicy.switch_curve(model, dict.fromkeys(model.buffers, 1.0))

@@ -33,4 +33,4 @@ timed(2, 8)  # compiles, and makes the warm states
 if policy != same:
     sys.exit("Two cores found another policy than one.")
 report(f"{agent}, {runs} runs of {name}: one core", f"{one:.1f} s")
-report("The same on two cores", f"{one / two:.2f} ×", "1.8 ×")
+report("The same on two cores", f"{one / two:.2f} ×")

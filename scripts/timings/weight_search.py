@@ -8,4 +8,4 @@ from fabgym_baselines.tree_search import AGENTS
 task = fabgym.load_task("lcd-setup-3")  # the case with the longest queues
 for agent in AGENTS:
     seconds = best_seconds(lambda agent=agent: agent.solve(task.simulator(0)), repeats=2)
-    report(f"{agent.name}: 45 simulations of the LCD shop", f"{seconds:.2f} s", "under 5 s")
+    report(f"{agent.name}: 45 simulations of the LCD shop", f"{seconds:.2f} s")
