@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import types
 
 import gymnasium as gym
 import numpy as np
@@ -22,6 +23,7 @@ def walk(envs, steps):
 @pytest.fixture
 def eager_threads(monkeypatch):
     monkeypatch.setattr(batch, "_THREAD_SECONDS", 1e-12)
+    monkeypatch.setattr(batch, "_MOST_SAVED", 1e9)
 
 
 @pytest.mark.parametrize("options", [{"horizon": 20.0}, {"control": "rule", "period": 100, "horizon": 1e3}])
@@ -30,6 +32,27 @@ def test_threads_change_nothing(options, eager_threads):
     expected = [alone.reset(seed=0), *walk(alone, 100)]
     assert data_equivalence(expected, [shared.reset(seed=0), *walk(shared, 100)], exact=True)
     assert (len(alone._crew._helpers), len(shared._crew._helpers)) == (0, 2)
+
+
+def test_threads_that_cost_more_than_they_save_get_a_rest(monkeypatch):
+    now, call_helpers = [0.0], batch.Crew._call_helpers
+
+    def clock():
+        now[0] += 1e-4
+        return now[0]
+
+    def slow_helpers(crew):
+        now[0] += 0.004 * (crew._threads > 1)
+        call_helpers(crew)
+
+    monkeypatch.setattr(batch, "time", types.SimpleNamespace(perf_counter=clock))
+    monkeypatch.setattr(batch.Crew, "_call_helpers", slow_helpers)
+    envs, shared = gym.make_vec("fabgym/CrissCrossIM-v0", 8, threads=2), []
+    envs.reset(seed=0)
+    for _ in range(2000):
+        envs.step(np.zeros(envs.action_space.shape, int))
+        shared.append(envs._crew._threads > 1)
+    assert sum(shared[:1000]) > sum(shared[1000:]) > 0 and sum(shared) < 20
 
 
 @fabgym.rule

@@ -2,7 +2,8 @@
 
 Waking a thread takes about as long as a whole batch. So a helper polls for a moment after each one, and the
 caller never waits for a helper to come: each thread takes a few environments at a time, from its own share
-first, whose states are still in its cache.
+first, whose states are still in its cache. If other work takes a helper's core in the middle of its piece,
+the caller does have to wait, and so for a while it works alone.
 """
 
 import functools
@@ -22,6 +23,8 @@ from fabgym.core.tables import Record, Table, Tables, in_cache_lines, record, si
 _THREAD_SECONDS = 2e-5  # the least work that is worth a thread
 _POLLS = 150_000  # about a tenth of a millisecond
 _PIECES = 12  # of a share
+_MOST_SAVED = 0.01  # seconds that helpers have in hand, so that one delay doesn't dismiss them
+_SHORTEST_REST, _LONGEST_REST = 0.05, 5.0  # seconds
 _FLOAT32_BYTES = 4
 _COUNTER = in_cache_lines(record(value=int, last=int))
 
@@ -152,11 +155,15 @@ class Crew:
         self._batch, self._most = batch, min(most or _cores(), len(batch.states))
         self._helpers: dict[int, Future[None]] = {}
         self._seconds, self._process = 0.0, os.getpid()
+        self._saved, self._rest, self._rest_until = _MOST_SAVED / 2, _SHORTEST_REST, 0.0
         self._divide(1)
 
     def obey(self, observations: Table) -> None:
         """Carry out every environment's order."""
-        batch, worth = self._batch, max(1, min(int(self._seconds / _THREAD_SECONDS), self._most))
+        batch, called = self._batch, time.perf_counter()
+        worth = (
+            max(1, min(int(self._seconds / _THREAD_SECONDS), self._most)) if called > self._rest_until else 1
+        )
         if worth > self._threads or worth <= self._threads // 2:
             self._divide(worth)
         self._call_helpers()
@@ -173,6 +180,17 @@ class Crew:
             self._in_use = observations  # until the helpers have gone, even after a second Ctrl-C
             self._divide(1)
             raise
+        if self._threads > 1:
+            self._keep_account(self._seconds - (time.perf_counter() - called))
+
+    def _keep_account(self, saved: float) -> None:
+        """Helpers that cost more time than they save get a rest, which is longer each time."""
+        self._saved = min(self._saved + saved, _MOST_SAVED)
+        if self._saved == _MOST_SAVED:
+            self._rest = _SHORTEST_REST
+        elif self._saved < 0:
+            self._rest_until = time.perf_counter() + self._rest
+            self._saved, self._rest = _MOST_SAVED / 10, min(2 * self._rest, _LONGEST_REST)
 
     def _divide(self, threads: int) -> None:
         """Make new shares, with nothing left in them to claim."""
