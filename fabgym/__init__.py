@@ -8,13 +8,14 @@ from fabgym.registry import FAMILIES, register_environments
 from fabgym.version import VERSION
 
 if TYPE_CHECKING:
-    from fabgym.core.agent import Agent, Parameter, Search, Simulator
+    from fabgym.core.agent import Agent, Simulator
     from fabgym.core.files.plot_formats import plot_formats
     from fabgym.core.maths.statistics import Estimate
     from fabgym.core.neural import NeuralPolicy
     from fabgym.core.onnx.export import export_onnx
     from fabgym.core.onnx.policy import OnnxPolicy
     from fabgym.core.references import Bounds, Reference
+    from fabgym.core.search import Parameter, Search
     from fabgym.core.task import Policy, Task
     from fabgym.fab.policies.decorator import rule
     from fabgym.fab.policies.scorers import wait
@@ -71,7 +72,8 @@ __all__ = [
 
 # These load numba, so they wait until they are used.
 _LAZY = {
-    "core.agent": ("Agent", "Parameter", "Search", "Simulator"),
+    "core.agent": ("Agent", "Simulator"),
+    "core.search": ("Parameter", "Search"),
     "core.files.plot_formats": ("plot_formats",),
     "core.neural": ("NeuralPolicy",),
     "core.onnx.export": ("export_onnx",),

@@ -15,37 +15,6 @@ import pytest
 
 LINES = Path(__file__).with_name("interface.txt").read_text().splitlines()
 NAMES = [line for line in LINES if " " not in line]
-# These have yet to be written. Take a name out when its docstring is complete, and add none.
-LACKING = {
-    "fabgym.NeuralPolicy",
-    "fabgym.core.neural.NeuralPolicy",
-    "fabgym.core.streams.exponential",
-    "fabgym.core.streams.normal",
-    "fabgym.core.streams.stream",
-    "fabgym.core.streams.substream",
-    "fabgym.core.streams.uniform",
-    "fabgym.core.tables.Record",
-    "fabgym.core.tables.Table",
-    "fabgym.core.tables.single",
-    "fabgym.core.tables.table",
-    "fabgym.core.vector.VectorEnv",
-    "fabgym.fab.Constant",
-    "fabgym.fab.Decision",
-    "fabgym.fab.Erlang",
-    "fabgym.fab.Exponential",
-    "fabgym.fab.FabEnv",
-    "fabgym.fab.Gamma",
-    "fabgym.fab.Lognormal",
-    "fabgym.fab.RULES",
-    "fabgym.fab.Rule",
-    "fabgym.fab.Triangular",
-    "fabgym.fab.Uniform",
-    "fabgym.fab.foundry",
-    "fabgym_baselines.rl.AGENTS",
-    "fabgym_baselines.rl.DQN",
-    "fabgym_baselines.rl.PPO",
-    "fabgym_baselines.rl.SB3VecEnv",
-}
 
 
 def find(name):
@@ -79,7 +48,8 @@ def arguments(thing):
     if inspect.isclass(thing) and not (inspect.isfunction(thing.__init__) or issubclass(thing, tuple)):
         return set()
     parameters = inspect.signature(thing).parameters.values()
-    return {each.name for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)}
+    named = (each for each in parameters if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD))
+    return {each.name for each in named if not each.name.startswith("_")}
 
 
 def unexplained(thing):
@@ -101,10 +71,7 @@ def faults(name, thing):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_public_name_has_a_docstring_that_names_its_arguments(name):
-    found = faults(name.rpartition(".")[2], find(name))
-    if found and name in LACKING:
-        pytest.xfail("; ".join(found))
-    assert not found
+    assert not faults(name.rpartition(".")[2], find(name))
 
 
 def test_what_is_missing_is_found():

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 __all__ = ["AGENTS", "DQN", "PPO", "SB3VecEnv"]
 
 AGENTS = (PPO(), PPO(warm_start=True), DQN())
+"""The agents `ppo`, `ppo-warm` and `dqn`."""
 
 
 def __getattr__(name: str) -> Any:

@@ -13,10 +13,15 @@ from fabgym.core.vector import VectorEnv
 
 
 class SB3VecEnv(VecEnv):
-    """`SB3VecEnv("fabgym/Fab2-v0", 64)`, with masks for MaskablePPO. Options go to `gym.make_vec`.
+    """A vector environment for Stable-Baselines3, with masks for MaskablePPO.
 
-    It also takes a vector environment, such as a simulator's, made with `autoreset_mode="SameStep"`.
     It reports each episode's return and length as SB3's `Monitor` does.
+
+    Args:
+        envs: An id such as "fabgym/Fab2-v0". It may also be a vector environment, such as a simulator's,
+            that was made with `autoreset_mode="SameStep"`.
+        num_envs: The number of environments to make of an id.
+        **options: They go to `gym.make_vec`.
     """
 
     def __init__(self, envs: str | VectorEnv, num_envs: int = 1, **options: Any) -> None:

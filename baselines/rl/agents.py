@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 from fabgym import Agent, InputError, Policy, Simulator
 
-from .recipes import DQN_RECIPES, PPO_RECIPES, Recipe
+from .recipes import DQN_RECIPES, PPO_RECIPES, Recipe, by_shift
 from .spaces import choices_of
 
 _MOST_DQN_ACTIONS = 64
@@ -26,14 +26,19 @@ class _Learner(Agent):
         return f"training {self.name} needs the rl extra: pip install 'fabgym[rl]'"
 
     def applies_to(self, simulator: Simulator) -> bool:
-        return _problem(simulator) in self.recipes
+        return self._problem(simulator) in self.recipes
 
     def recipe(self, simulator: Simulator) -> Recipe:
         """The settings that it would train with on this task."""
         if not self.applies_to(simulator):
             raise InputError(f"agent {self.name!r} does not apply to {simulator.model.name}")
-        recipe = self.recipes[_problem(simulator)].replace(**self.settings)
+        recipe = self.recipes[self._problem(simulator)].replace(**self.settings)
+        if recipe.by_shift:
+            return by_shift(simulator, recipe)
         return recipe.replace(env_options=simulator.env_options | recipe.env_options)
+
+    def _problem(self, simulator: Simulator) -> str:
+        return _problem(simulator)
 
     def _trainer(self, simulator: Simulator) -> Any:
         if message := self.missing():
@@ -46,8 +51,13 @@ class _Learner(Agent):
 class PPO(_Learner):
     """Proximal policy optimisation (Schulman et al. 2017): MaskablePPO, or PPO where actions are weights.
 
-    With `warm_start`, it first imitates the task's best rule, or the one named. Other arguments replace
-    the defaults in `recipes.py`, such as `steps` or `learning_rate`.
+    On a full-scale fab it sets the weights of an index policy every few days, unless it has a warm start or
+    is given `env_options`. It then picks lots, as it does in a small fab.
+
+    Args:
+        warm_start: Whether it first imitates the task's best rule, or the name of the rule to imitate.
+        progress: Whether it prints a line at each checkpoint.
+        **settings: They replace the defaults in `recipes.py`, such as `steps` or `learning_rate`.
     """
 
     recipes = PPO_RECIPES
@@ -60,7 +70,15 @@ class PPO(_Learner):
 
     def applies_to(self, simulator: Simulator) -> bool:
         # No rule sets weights, so there is none to imitate.
-        return super().applies_to(simulator) and not (self.warm_start and _problem(simulator) == "weights")
+        return super().applies_to(simulator) and not (
+            self.warm_start and self._problem(simulator) == "weights"
+        )
+
+    def _problem(self, simulator: Simulator) -> str:
+        picks_lots = (
+            self.warm_start or "env_options" in self.settings or self.settings.get("by_shift") is False
+        )
+        return "shifts" if getattr(simulator, "full_scale", False) and not picks_lots else _problem(simulator)
 
     def solve(self, simulator: Simulator) -> Policy:
         trainer = self._trainer(simulator)
@@ -70,7 +88,12 @@ class PPO(_Learner):
 
 
 class DQN(_Learner):
-    """Deep Q-learning (Mnih et al. 2015), for MDPs and for networks with few joint actions."""
+    """Deep Q-learning (Mnih et al. 2015), for MDPs and for networks with few joint actions.
+
+    Args:
+        progress: Whether it prints a line at each checkpoint.
+        **settings: They replace the defaults in `recipes.py`, such as `steps` or `learning_rate`.
+    """
 
     recipes = DQN_RECIPES
     description = "Deep Q-learning, for small discrete tasks"

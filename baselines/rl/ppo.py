@@ -1,15 +1,18 @@
 """PPO: masked for discrete actions, plain for weights."""
 
+import math
 from typing import Any
 
 import sb3_contrib
 import stable_baselines3
+import torch
 from torch import nn
 
 from fabgym import Policy
 
 from .imitation import best_rule, imitate
 from .networks import MaskedPolicy
+from .shifts import ShiftEnv
 from .trainer import Trainer, one_thread
 
 _CRITIC_FIRST = 0.1  # the share of a warm start's training in which only the critic learns
@@ -27,6 +30,7 @@ def train_ppo(trainer: Trainer, warm_start: bool | str) -> Policy:
         "gamma": recipe.discount,
         "gae_lambda": recipe.gae_lambda,
         "ent_coef": recipe.entropy,
+        "clip_range": recipe.clip_range,
         "seed": trainer.seed,
         "device": "cpu",
     }
@@ -44,7 +48,7 @@ def _masked(trainer: Trainer, settings: dict[str, Any], warm_start: bool | str) 
     def clip_range(_: float) -> float:
         actor.requires_grad_(trainer.progress >= _CRITIC_FIRST)
         model.ent_coef = recipe.entropy + recipe.warm_entropy * (1 - trainer.progress)
-        return 0.2
+        return recipe.clip_range
 
     trainer.size_trials(export())
     if warm_start:
@@ -60,8 +64,10 @@ def _masked(trainer: Trainer, settings: dict[str, Any], warm_start: bool | str) 
 
 def _continuous(trainer: Trainer, settings: dict[str, Any]) -> Policy:
     layers = {"pi": list(trainer.recipe.actor), "vf": list(trainer.recipe.critic)}
-    network = {"net_arch": layers, "activation_fn": nn.ReLU, "log_std_init": -0.5}
+    network = {"net_arch": layers, "activation_fn": nn.ReLU, "log_std_init": math.log(trainer.recipe.spread)}
     model = stable_baselines3.PPO("MlpPolicy", policy_kwargs=network, **settings)
+    if isinstance(trainer.env, ShiftEnv):
+        model.policy.action_net.bias.data = torch.tensor(trainer.env.start, dtype=torch.float32)
 
     def export() -> Policy:
         return trainer.env.export([*model.policy.mlp_extractor.policy_net, model.policy.action_net])

@@ -1,10 +1,13 @@
 """The settings of training, and their defaults for each kind of task."""
 
+import math
 from typing import Annotated, Any
 
 from pydantic import Field
 
+from fabgym import Simulator
 from fabgym.core.schema import Count, Integer, NonNegative, Positive, Probability, Schema
+from fabgym.fab import Fab, usual_index
 
 Units = Annotated[tuple[Annotated[Count, Field(le=4096)], ...], Field(min_length=1)]
 Tally = Annotated[Integer, Field(ge=0)]
@@ -29,7 +32,24 @@ class Recipe(Schema):
     scaling_steps: Count = 100  # of each environment under random actions, to scale the observations
     trial_episodes: Tally = 0  # on which checkpoints, and rules to imitate, are compared
     imitation_steps: Count = 20_000
+    clip_range: Positive = 0.2
+    spread: Positive = math.exp(-0.5)  # of continuous actions, at the start
+    by_shift: bool = False  # whether it sets the weights of a full-scale fab's index policy
+    period: Positive = 0.25  # between those settings, in raw process times
     env_options: dict[str, Any] = Field(default={})
+
+
+def by_shift(simulator: Simulator, recipe: Recipe) -> Recipe:
+    """The recipe, with the options of the environment that the policy acts in."""
+    assert isinstance(simulator.model, Fab)
+    index = usual_index(simulator.model, simulator.objective.name).model_dump(
+        mode="json", exclude_defaults=True
+    )
+    options: dict[str, Any] = {"control": "parameters", "tune": index}
+    env: Any = simulator.environment(**options, slots=len(simulator.model.tool_groups) + 1).unwrapped
+    period = env.env_options["period"] * recipe.period  # it is about a raw process time by default
+    options |= {"period": period, "time_unit": simulator.model.time_unit, "slots": max(2, len(env.areas))}
+    return recipe.replace(env_options=options)
 
 
 _LOTS = Recipe(
@@ -59,6 +79,22 @@ PPO_RECIPES = {
         learning_rate=3e-3,
         discount=1.0,
         scaling_steps=4,
+    ),
+    "shifts": Recipe(
+        steps=1_000_000,
+        environments=12,
+        rollout=12,
+        batch=144,
+        epochs=10,
+        learning_rate=5e-3,
+        discount=0.9,
+        gae_lambda=0.9,
+        actor=(8,),
+        critic=(16,),
+        scaling_steps=2,
+        clip_range=0.5,
+        spread=0.25,
+        by_shift=True,
     ),
     "network": Recipe(
         steps=1_200_000,

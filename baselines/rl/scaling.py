@@ -40,6 +40,11 @@ class ScaledEnv(SB3VecEnv):
             for each in (self.shift, self.scale)
         )
 
+    @classmethod
+    def of(cls, simulator: Simulator, recipe: Recipe) -> "ScaledEnv":
+        envs = simulator.vector_environment(recipe.environments, "SameStep", 1, **recipe.env_options)
+        return cls(envs, recipe, simulator)
+
     def reset(self) -> NDArray[np.float32]:
         return self.scaled(super().reset())
 
@@ -47,7 +52,9 @@ class ScaledEnv(SB3VecEnv):
         observations, rewards, ended, infos = super().step_wait()
         for index in ended.nonzero()[0]:
             infos[index]["terminal_observation"] = self.scaled(infos[index]["terminal_observation"])
-        shaped = self._rewards(rewards, self.envs.work, np.asarray(observations), ended, self._truncated)
+        shaped = self._rewards(
+            self._learnt_from(rewards), self.envs.work, np.asarray(observations), ended, self._truncated
+        )
         return self.scaled(observations), shaped, ended, infos
 
     def scaled(self, observations: Any) -> NDArray[np.float32]:
@@ -91,6 +98,9 @@ class ScaledEnv(SB3VecEnv):
             reward_shift=self._rewards.shift,
             reward_scale=self._rewards.scale,
         )
+
+    def _learnt_from(self, rewards: NDArray[Any]) -> NDArray[Any]:
+        return rewards
 
     def _measure(self, simulator: Simulator) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
         seen, blocks, split = [], [], self.candidates * self.width

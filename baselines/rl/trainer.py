@@ -14,6 +14,7 @@ from fabgym import BudgetError, Policy, Simulator
 
 from .recipes import Recipe
 from .scaling import ScaledEnv
+from .shifts import ShiftEnv
 
 CHECKPOINTS = 6
 _LEAST_STEPS = 100_000  # a budget that buys fewer can't spare a whole episode
@@ -26,8 +27,7 @@ class Trainer(BaseCallback):
     def __init__(self, simulator: Simulator, recipe: Recipe, label: str | None) -> None:
         super().__init__()
         self.simulator, self.recipe, self.seed = simulator, recipe, int(simulator.rng.integers(2**31))
-        envs = simulator.vector_environment(recipe.environments, "SameStep", 1, **recipe.env_options)
-        self.env = ScaledEnv(envs, recipe, simulator)
+        self.env = (ShiftEnv if recipe.by_shift else ScaledEnv).of(simulator, recipe)
         self.episodes = 0  # in a trial
         self._label = label
         self._reserve, self._used_before, self._checkpoints = 0.0, 0.0, 0

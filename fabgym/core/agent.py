@@ -11,9 +11,7 @@ from numpy.typing import NDArray
 from fabgym.core.budget import Budget
 from fabgym.core.environment import CompiledEnv, play
 from fabgym.core.errors import InputError
-from fabgym.core.search import Floats, Piece
-from fabgym.core.search import Parameter as Parameter
-from fabgym.core.search import Search as Search
+from fabgym.core.search import Floats, Piece, Search
 from fabgym.core.streams import derive_seed
 from fabgym.core.task import Policy, Task
 from fabgym.core.vector import VectorEnv

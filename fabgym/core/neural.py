@@ -38,7 +38,8 @@ class Layer(Schema):
 
 
 class NeuralPolicy(PlainPolicy, CompiledPolicy):
-    """Layers with a ReLU between them, whose input is `(observation - shift) * scale`.
+    """A small network as a policy: `layers` with a ReLU between them, whose input is
+    `(observation - shift) * scale`.
 
     - With `choices`, the sizes of the action's parts, there is an output for each choice, and each part
       takes its best allowed one. Unless the policy `idles`, a part's last choice is a last resort.
@@ -46,6 +47,12 @@ class NeuralPolicy(PlainPolicy, CompiledPolicy):
       followed by the rest of the observation, goes through the same layers, and the one output is its
       score. Every further choice has a row of `stand_ins` in place of a scaled block.
     - Without `choices`, the outputs are the action, clipped to [-1, 1].
+
+    Attributes:
+        multi_discrete: Whether an action is an array even when it has one part.
+        env_options: Those of the environment that it was trained in, and is scored in.
+        reward_shift: A record of training, which saw `(reward - reward_shift * work) * reward_scale`.
+        reward_scale: See `reward_shift`.
     """
 
     kind: Literal["neural"] = "neural"
@@ -53,13 +60,12 @@ class NeuralPolicy(PlainPolicy, CompiledPolicy):
     scale: Vector = Field(repr=False)
     layers: Annotated[tuple[Layer, ...], Field(min_length=1, max_length=100, repr=False)]
     choices: Annotated[tuple[Count, ...], Field(max_length=MOST_UNITS)] = ()
-    multi_discrete: bool = False  # whether an action is an array even when it has one part
+    multi_discrete: bool = False
     idles: bool = True
     candidates: Annotated[Integer, Field(ge=0, le=MOST_UNITS)] = 0
     width: Annotated[Integer, Field(ge=0)] = 0
     stand_ins: tuple[Vector, ...] = Field(default=(), repr=False)
     env_options: dict[str, JsonValue] = Field(default={})
-    # A record of training, which saw `(reward - reward_shift * work) * reward_scale`.
     reward_shift: Number = Field(default=0.0, repr=False)
     reward_scale: Positive = Field(default=1.0, repr=False)
 

@@ -26,7 +26,7 @@ def derive_seed(seed: int, *labels: int | str) -> int:
 
 @kernel
 def substream(key: int, count: int) -> int:
-    """64 random bits, which also serve as the key of a further stream."""
+    """Draw number `count` of the stream `key`, as 64 bits. They also serve as the key of a further stream."""
     bits = np.uint64(key) + (np.uint64(count) + np.uint64(1)) * _GOLDEN_GAMMA
     bits = (bits ^ (bits >> np.uint64(30))) * _FIRST_MULTIPLIER
     bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MULTIPLIER
@@ -35,24 +35,24 @@ def substream(key: int, count: int) -> int:
 
 @kernel
 def stream(seed: int, purpose: int, entity: int) -> int:
-    """The key for one purpose, such as failures, of one entity, such as a tool."""
+    """The key, under a `seed`, for one `purpose`, such as failures, of one `entity`, such as a tool."""
     return substream(substream(substream(seed, 0), np.int64(purpose)), entity)  # type: ignore[arg-type]
 
 
 @kernel
 def uniform(key: int, count: int) -> float:
-    """Uniform on the open interval (0, 1)."""
+    """Draw number `count` of the stream `key`, uniform on the open interval (0, 1)."""
     return ((substream(key, count) >> 12) + 2**51 + 0.5) * 2.0**-52
 
 
 @kernel
 def exponential(key: int, count: int) -> float:
-    """Exponential with mean 1."""
+    """Draw number `count` of the stream `key`, exponential with mean 1."""
     return -math.log(uniform(key, count))
 
 
 @kernel
 def normal(key: int, count: int) -> float:
-    """Standard normal, by Box and Muller's method."""
+    """Draw number `count` of the stream `key`, standard normal by Box and Muller's method."""
     pair = substream(key, count)
     return math.sqrt(2.0 * exponential(pair, 0)) * math.cos(2.0 * math.pi * uniform(pair, 1))

@@ -24,7 +24,9 @@ from fabgym.core.compiler.memory import CACHE_LINE
 __all__ = ["Record", "Table", "Tables", "record", "single", "table"]
 
 Record: TypeAlias = Any
+"""One row of a table, whose fields read as attributes."""
 Table: TypeAlias = NDArray[Any]
+"""An array of records or numbers."""
 
 
 def record(**fields: DTypeLike) -> np.dtype[Any]:
@@ -45,12 +47,12 @@ class _Slot(NamedTuple):
 
 
 def table(dtype: DTypeLike, dimensions: int = 1) -> Any:
-    """Declare an array of records or numbers."""
+    """Declare an array with so many `dimensions`, of a `dtype` that is a `record` or a number."""
     return _Slot(np.dtype(dtype), dimensions)
 
 
 def single(dtype: np.dtype[Any]) -> Any:
-    """Declare one record."""
+    """Declare one row, of a `dtype` that `record` has made."""
     return _Slot(dtype, 0)
 
 

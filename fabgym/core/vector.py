@@ -27,8 +27,13 @@ class VectorEnv(gym.vector.VectorEnv[Any, Any, Any]):
 
     After `reset(seed=s)`, environment i does just what a single one does after `reset(seed=s + i)`, in
     later episodes too. `info` has the masks, and `info_of(i)` has all that a single one would give.
-    A batch that takes long enough is shared among `threads`, by default one for each core.
-    `max_episode_steps` truncates episodes as Gymnasium's `TimeLimit` does.
+
+    Args:
+        env: The environment to copy.
+        num_envs: The number of copies.
+        autoreset_mode: When an episode that has ended starts again, as in Gymnasium.
+        threads: The most that share a batch which takes long enough, by default one for each core.
+        max_episode_steps: It truncates episodes as Gymnasium's `TimeLimit` does.
     """
 
     def __init__(

@@ -27,6 +27,7 @@ from fabgym.fab.policies.index_network import IndexNetwork
 from fabgym.fab.policies.rule import Rule
 from fabgym.fab.policies.rule_table import RuleTable
 from fabgym.fab.policies.rules import RULES
+from fabgym.fab.policies.usual_index import usual_index
 
 __all__ = [
     "RULES",
@@ -65,4 +66,5 @@ __all__ = [
     "foundry",
     "pettingzoo_env",
     "rule",
+    "usual_index",
 ]

@@ -103,8 +103,8 @@ CASES = [
     (LIMIT, "b", 3, 1, {"down_ahead": 1, "down": 0, "next_idle": 0}),
     (LINE, "m", 0, 1, {"wip_ahead": 1 / (3 * 3 / 4), "time_to_maintenance": 2e9, "planned_age": 0}),
     (LONG, "m", 0, 1, {"wip_ahead": 1 / (4 * 10 / 50), "wip_far_ahead": 2 / (4 * 40 / 50)}),
-    # The oven clears its lot in a quarter of a batch's time. One step later comes "m", with 2 of work.
-    (ROUTE, "n", 0, 2, {"delay_ahead": 2 * math.exp(-1 / 8) + 10 / 4}),
+    # "n" is not busy, and counts as half a step. The oven clears its lot in a quarter of a batch's time.
+    (ROUTE, "m", 0, 1, {"delay_ahead": 10 / 4 * math.exp(-0.5 / 8) + 2 * math.exp(-1.5 / 8)}),
 ]
 
 

@@ -36,6 +36,11 @@ _Law: TypeAlias = tuple[int, float, float, float]
 
 
 class Constant(Schema):
+    """A time that is always `value`.
+
+    A model file names it with `distribution = "constant"`.
+    """
+
     distribution: Literal["constant"] = "constant"
     value: Duration = Field(validation_alias=AliasChoices("value", "mean"))
 
@@ -52,6 +57,11 @@ class Constant(Schema):
 
 
 class Uniform(Schema):
+    """A time that is uniform from `low` to `high`.
+
+    A model file names it with `distribution = "uniform"`.
+    """
+
     distribution: Literal["uniform"] = "uniform"
     low: Duration
     high: Duration
@@ -75,6 +85,11 @@ class Uniform(Schema):
 
 
 class Exponential(Schema):
+    """An exponential time with this `mean`.
+
+    A model file names it with `distribution = "exponential"`.
+    """
+
     distribution: Literal["exponential"] = "exponential"
     mean: _Mean
 
@@ -87,6 +102,11 @@ class Exponential(Schema):
 
 
 class Erlang(Schema):
+    """The sum of `order` exponential times, which together have this `mean`.
+
+    A model file names it with `distribution = "erlang"`.
+    """
+
     distribution: Literal["erlang"] = "erlang"
     mean: _Mean
     order: Count
@@ -105,6 +125,11 @@ class Erlang(Schema):
 
 
 class Gamma(Schema):
+    """A gamma time with this `mean`, whose variance is the square of that over its `shape`.
+
+    A model file names it with `distribution = "gamma"`.
+    """
+
     distribution: Literal["gamma"] = "gamma"
     mean: _Mean
     shape: Annotated[Number, Field(ge=1e-3, le=1e9)]
@@ -118,7 +143,10 @@ class Gamma(Schema):
 
 
 class Lognormal(Schema):
-    """`mean` and `std` are those of the time itself, not of its logarithm."""
+    """A lognormal time. `mean` and `std` are those of the time itself, not of its logarithm.
+
+    A model file names it with `distribution = "lognormal"`.
+    """
 
     distribution: Literal["lognormal"] = "lognormal"
     mean: _Mean
@@ -140,6 +168,11 @@ class Lognormal(Schema):
 
 
 class Triangular(Schema):
+    """A time from `low` to `high`, whose density rises in a line to its `mode` and falls in another.
+
+    A model file names it with `distribution = "triangular"`.
+    """
+
     distribution: Literal["triangular"] = "triangular"
     low: Duration
     mode: Duration

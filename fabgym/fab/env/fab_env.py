@@ -30,7 +30,7 @@ from fabgym.fab.model.fab import Fab
 from fabgym.fab.model.selectors import GroupLabels, select
 from fabgym.fab.policies.decision import Decision, Fields
 from fabgym.fab.policies.rule import Rule
-from fabgym.fab.policies.usual_index import usual_index
+from fabgym.fab.policies.usual_index import widest_index
 from fabgym.fab.runs import driver
 from fabgym.fab.runs.kpis import measure
 from fabgym.fab.runs.objectives import objective_for
@@ -90,7 +90,7 @@ class FabEnv(CompiledEnv[FabState]):
       counts. `episodes_in_a_row`: how many warm episodes go on from where the last one ended, unless
       `reset` is given a seed. `reset(options={"warm_state": k})` picks the state.
     - `record`: whether to keep every lot-step, for `save_schedule`.
-    - `strict`: whether a masked action raises.
+    - `strict`: whether a masked action raises. `render_mode`: "ansi", "rgb_array" or None.
 
     `env_options` has the arguments that say what the agent sees and controls. A policy that was trained here
     carries them as its own `env_options`, and is then scored with the same, on any fab.
@@ -168,7 +168,7 @@ class FabEnv(CompiledEnv[FabState]):
                 "features": _listed("features", features) if by_slots else None,
             }
         elif control == "parameters":
-            tuned = usual_index(self.model, self._protocol.objective.name) if tune is None else tune
+            tuned = widest_index(self.model) if tune is None else tune
             self.action_space = controls.set_parameters(tuned, self.areas, slots, period)
             own = {"tune": tune, "period": state.settings.period}
         else:

@@ -44,7 +44,10 @@ class _Dice(Dice):
 
 
 def foundry(size: float = 1.0, seed: int = 0) -> Fab:
-    """About 1,000 tools for each unit of `size`, with three routes of about 500 steps."""
+    """Our generated fab: about 1,000 tools for each unit of `size`, and three routes of about 500 steps.
+
+    Each `seed` gives other routes and times.
+    """
     if not isinstance(size, numbers.Real) or not 0.01 <= size <= 100:
         raise InputError(f"size: should be from 0.01 to 100, not {size!r}")
     dice = _Dice(seed % 2**63)

@@ -50,11 +50,20 @@ def _types(names: tuple[str, ...]) -> tuple[np.dtype[Any], np.dtype[Any]]:
 
 @dataclass(slots=True, repr=False)
 class Decision:
-    """`info["decision"]`: a tool is free, and these lots could start on it."""
+    """`info["decision"]`: a tool is free, and these lots could start on it.
+
+    A policy reads `queue` and `group`, and turns its choice into an action with `action_for`.
+
+    Attributes:
+        now: The time.
+        tool_group: The name of the tool's group.
+        own_rule: The rule that the model gives that group, if any.
+        labels: The group's name and area, and whether it is a bottleneck.
+    """
 
     now: float
     tool_group: str
-    own_rule: str | None  # the one that the model gives the group
+    own_rule: str | None
     labels: GroupLabels
     _fields: Fields
     _numbers: bytes  # the group's fields, then each candidate's

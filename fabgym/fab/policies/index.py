@@ -10,7 +10,7 @@ from fabgym.core.schema import Name, NonNegative, Number
 from fabgym.fab.features.catalog import FEATURES, learnable
 from fabgym.fab.model.selectors import GroupLabels
 from fabgym.fab.policies.dispatch import Dispatch, ranking_of
-from fabgym.fab.policies.index_network import IndexNetwork
+from fabgym.fab.policies.index_network import LAYER, IndexNetwork, with_weights
 from fabgym.fab.policies.index_rules import WAITING, WAITS, index_rule
 from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.ranking import Ranking, Term
@@ -78,16 +78,20 @@ class IndexPolicy(RankingPolicy):
 
     def with_values(self, **values: float | Mapping[str, float]) -> Self:
         """The same with other weights or waits, each a number or a dictionary by tool group."""
-        weights, changes = dict(self.weights), {}
+        weights, changes, of_network = dict(self.weights), dict[str, Any](), dict[str, float]()
         tool_groups = {selector: dict(own) for selector, own in self.tool_groups.items()}
         for name, value in values.items():
             if name in WAITS:
                 changes[name] = value
+            elif name.startswith(LAYER) and not isinstance(value, Mapping):
+                of_network[name] = value
             elif isinstance(value, Mapping):
                 for selector, weight in value.items():
                     tool_groups.setdefault(selector, {})[name] = weight
             else:
                 weights[name] = value
+        if of_network:
+            changes["network"] = with_weights(self.network, of_network)
         return self.replace(weights=weights, tool_groups=tool_groups, **changes)
 
     def __str__(self) -> str:

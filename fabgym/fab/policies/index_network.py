@@ -1,16 +1,18 @@
 """A small network over a lot's features, whose output an index policy adds to its index."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
+from fabgym.core.errors import InputError
 from fabgym.core.neural import Layer
 from fabgym.core.schema import Name, NonNegative, Schema
 from fabgym.fab.features.catalog import learnable
 
 MOST_LAYERS, MOST_UNITS = 4, 128
+LAYER = "layer"  # begins the name of each weight
 
 
 class IndexNetwork(Schema):
@@ -64,18 +66,26 @@ class IndexNetwork(Schema):
                 numbers += row
         return tuple(numbers)
 
-    def _named_weights(self) -> Iterator[tuple[str, float]]:
-        """Biases too, as each layer's row 0."""
-        for index, layer in enumerate(self.layers):
-            for (row, unit), weight in np.ndenumerate([layer.biases, *layer.weights]):
-                yield f"layer{index}.{row}.{unit}", float(weight)
 
-    def _with_weights(self, changes: Mapping[str, float]) -> Self:
-        weights, layers = iter((dict(self._named_weights()) | dict(changes)).values()), []
-        for layer in self.layers:
-            biases, *rows = ([next(weights) for _ in layer.biases] for _ in range(1 + len(layer.weights)))
-            layers.append({"biases": biases, "weights": rows})
-        return self.replace(layers=layers)
+def named_weights(network: IndexNetwork | None) -> dict[str, float]:
+    """Each as `layer0.3.1`: by layer, row and unit. Row 0 holds the biases."""
+    return {
+        f"{LAYER}{index}.{row}.{unit}": float(weight)
+        for index, layer in enumerate(network.layers if network else ())
+        for (row, unit), weight in np.ndenumerate([layer.biases, *layer.weights])
+    }
+
+
+def with_weights(network: IndexNetwork | None, changes: Mapping[str, float]) -> IndexNetwork:
+    own = named_weights(network)
+    for name in changes.keys() - own.keys():
+        raise InputError(f"{name}: the policy has no network with such a weight")
+    assert network
+    weights, layers = iter((own | dict(changes)).values()), []
+    for layer in network.layers:
+        biases, *rows = ([next(weights) for _ in layer.biases] for _ in range(1 + len(layer.weights)))
+        layers.append({"biases": biases, "weights": rows})
+    return network.replace(layers=layers)
 
 
 def output(features: Sequence[float], sizes: Sequence[int], numbers: Sequence[float]) -> float:

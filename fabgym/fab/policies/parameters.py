@@ -6,8 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from fabgym.core.agent import Parameter
 from fabgym.core.errors import InputError
+from fabgym.core.search import Parameter
 from fabgym.fab.model.selectors import GroupLabels
 
 Value: TypeAlias = float | Mapping[str, float]  # for the whole fab, or by selector of tool groups

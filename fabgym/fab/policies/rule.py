@@ -32,15 +32,25 @@ class RuleRecord(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """Made by `fabgym.rule`. It is a policy too, for any environment that picks lots."""
+    """A dispatching rule, as `fabgym.rule` makes it. It is a policy too, for an environment that picks lots.
+
+    Attributes:
+        name: That of its function.
+        function: The function of (lot, group, now).
+        compiled: The function as a numba dispatcher, or None if it is to run as Python.
+        scaled: Whether its values lie in [0, 1], so that a weighted sum takes them as they are.
+        parameters: Its further arguments, with their defaults and ranges.
+        parameter_values: The values that `with_values` has given them.
+        fifo_within_step: Whether it ranks only the first of the lots of one product and size at a step.
+    """
 
     name: str
     function: RuleFunction
-    compiled: Any  # the function as a numba dispatcher, or None if it is to run as Python
-    scaled: bool = False  # its values lie in [0, 1], so a weighted sum takes them as they are
+    compiled: Any
+    scaled: bool = False
     parameters: tuple[RuleParameter, ...] = ()
-    parameter_values: Mapping[str, Value] = field(default_factory=dict)  # those that are not the defaults
-    fifo_within_step: bool = False  # of the lots of one product and size at a step, it ranks only the first
+    parameter_values: Mapping[str, Value] = field(default_factory=dict)
+    fifo_within_step: bool = False
 
     def __call__(self, observation: Any, info: dict[str, Any]) -> int:
         decision = Decision.of(info)

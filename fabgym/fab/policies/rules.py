@@ -12,6 +12,7 @@ from fabgym.fab.policies.rule import Rule, RuleFunction, RuleRecord
 from fabgym.fab.policies.scorers import cached_scorer
 
 RULES: dict[str, Rule] = {}
+"""The built-in dispatching rules, by name."""
 
 _ATC_LOOK_AHEAD = 2.0
 _TINY = 1e-12

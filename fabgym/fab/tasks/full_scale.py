@@ -13,6 +13,7 @@ from fabgym.fab.tasks.fab_task import FabTask
 from fabgym.fab.tasks.simulator import FabSimulator
 
 _SEARCH_RUN = 8  # raw process times
+_SETTLING = 0.4  # the share of a search's run that isn't measured, while the fab gets used to the policy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +23,11 @@ class FullScaleTask(FabTask):
     @property
     def search_protocol(self) -> Protocol:
         usual = float(f"{_SEARCH_RUN * prepared(self.model).analysis.raw_process_time:.2g}")
-        return dataclasses.replace(
-            self.protocol, horizon=min(self.search_horizon or usual, self.horizon), warmup=0.0
-        )
+        horizon = min(self.search_horizon or usual, self.horizon)
+        return dataclasses.replace(self.protocol, horizon=horizon, warmup=_SETTLING * horizon)
 
     def simulator(self, seed: int) -> Simulator:
-        return FabSimulator(self, seed, self._training_environment, self.search_protocol, warm=True)
+        return FabSimulator(self, seed, self._training_environment, self.search_protocol, full_scale=True)
 
     def _training_environment(self, **options: Any) -> FabEnv:
         return self._environment(**warm_episodes(self.model, dict(self.env_options) | options))

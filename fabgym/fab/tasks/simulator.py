@@ -21,15 +21,16 @@ from fabgym.fab.policies.tuning import Tuning, as_ranking_policy
 from fabgym.fab.runs import driver
 from fabgym.fab.runs.protocol import Protocol
 from fabgym.fab.runs.warm_states import run_warm
+from fabgym.fab.tasks.index_box import IndexBox
 from fabgym.fab.tasks.weight_box import WeightBox
 
-_SHORTEST_WARM_RUN = 0.25
+_SHORTEST_WARM_RUN = 0.5
 _SHORTEST_COLD_RUN = 50  # raw process times
 _REHEARSAL = 1e-3  # the length of a run that only compiles the rules and makes the warm states
 
 
 class FabSimulator(Simulator):
-    """With `warm`, a search's runs start in warm states."""
+    """On a `full_scale` fab, a search sets the weights of an index, and its runs start in warm states."""
 
     def __init__(
         self,
@@ -38,15 +39,16 @@ class FabSimulator(Simulator):
         make_env: Callable[..., FabEnv],
         searched: Protocol,
         cost_of_lot_step: float = 1.0,
-        warm: bool = False,
+        full_scale: bool = False,
     ) -> None:
         super().__init__(task, seed, make_env, cost_of_lot_step)
-        self._search = functools.partial(_FabSearch, self, searched, cost_of_lot_step, warm)
-        weights = self._search(None)
+        self.full_scale, self._fab = full_scale, searched.fab
+        self._search = functools.partial(_FabSearch, self, searched, cost_of_lot_step, full_scale)
+        weights = self._search(IndexBox(searched) if full_scale else WeightBox(searched.fab))
         self.search = weights if weights.parameters else None
 
     def tuning(self, policy: Any) -> Search:
-        return self._search(policy)
+        return self._search(Tuning(policy, self._fab))
 
     def _play(self, env: FabEnv, policy: Policy, seed: int) -> tuple[float, float]:
         if (ranking := as_ranking_policy(policy)) is None:
@@ -56,21 +58,21 @@ class FabSimulator(Simulator):
 
 
 class _FabSearch(Search):
-    """Over the parameters of `tune`, or without that over the weights of the fab's weighted sums."""
-
     _spreads = True
 
     def __init__(
-        self, simulator: Simulator, protocol: Protocol, cost_of_lot_step: float, warm: bool, tune: Any
+        self,
+        simulator: Simulator,
+        protocol: Protocol,
+        cost_of_lot_step: float,
+        warm: bool,
+        box: IndexBox | WeightBox | Tuning,
     ) -> None:
-        self._protocol, self._warm = protocol, warm
-        self._box = WeightBox(protocol.fab) if tune is None else Tuning(tune, protocol.fab)
-        if isinstance(self._box, Tuning):
-            parameters = tuple(knob.parameter for knob in self._box.knobs)
-        else:
-            parameters = self._box.parameters
+        self._protocol, self._warm, self._box = protocol, warm, box
         run_cost = round(protocol.lot_steps * cost_of_lot_step) or 1
-        super().__init__(simulator, parameters, run_cost, _SHORTEST_WARM_RUN if warm else _shortest(protocol))
+        super().__init__(
+            simulator, box.parameters, run_cost, _SHORTEST_WARM_RUN if warm else _shortest(protocol)
+        )
 
     def _costs(self, points: NDArray[np.float64], seed: int, length: float) -> NDArray[np.float64]:
         full = self._protocol
