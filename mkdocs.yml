@@ -44,6 +44,8 @@ plugins:
             docstring_options: { warn_missing_types: false }
             docstring_section_style: list
             filters: ["!^_"]
+            # Users need these, and the classes that define them are private.
+            inherited_members: [action_masks, restore, snapshot, to_frame, to_latex, to_markdown]
             members_order: source
             merge_init_into_class: true
             parameter_headings: false
