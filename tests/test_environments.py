@@ -12,6 +12,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 
 import fabgym
 from fabgym.core.environment import play
+from fabgym.fab import Dispatch
 from fabgym.registry import ENVIRONMENTS
 
 # Short episodes, so that a test sees several of them.
@@ -39,6 +40,13 @@ VARIANTS = [
     ("Fab2-v0", {"control": "rule", "period": 2.0}),
     ("Fab2-v0", {"control": "weights", "period": 2.0}),
 ]
+
+
+def equal_weights(names):
+    sums = {}
+    for owner, _, rule in (name.rpartition(".") for name in names):
+        sums.setdefault(owner, {})[rule] = 0.5
+    return Dispatch(sums.pop("fab", None), tool_groups=sums)
 
 
 @pytest.fixture(params=VARIANTS, ids=lambda variant: "-".join([variant[0], *map(str, variant[1].values())]))
@@ -146,7 +154,7 @@ def test_the_return_is_the_objective(spec, env):
             )
             if env.weight_names:
                 rule, policy = (
-                    task.simulator(0).search.policy([0.5] * len(env.weight_names)),
+                    equal_weights(env.weight_names),
                     lambda *_: np.zeros(len(env.weight_names)),
                 )
             elif env.rules:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from fabgym.core.compiler.calls import address_of, caller
+from fabgym.core.compiler.lowering import assuming
 from fabgym.core.tables import Tables, in_cache_lines, record, single, table
 
 
@@ -35,6 +36,16 @@ def test_python_and_compiled_code_share_the_tables():
     assert mark_late(shop) == 23 + sum(range(12, 24))
     assert shop.jobs["late"].tolist() == [True, False, True]
     assert shop.clock.done == 3
+
+
+def test_code_that_assumes_a_constant_does_not_read_the_field():
+    all_due_at_9 = assuming(Shop, {"jobs": {"due": 9}})
+
+    @numba.njit
+    def both(shop):
+        return shop.jobs[1].due, all_due_at_9(shop).jobs[1].due, all_due_at_9(shop).clock.now
+
+    assert both(make_shop()) == (5, 9, 3)
 
 
 def test_a_grown_table_keeps_its_rows():

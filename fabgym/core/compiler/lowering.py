@@ -65,7 +65,7 @@ class TablesType(types.Type):  # type: ignore[misc]
         self, name: str, slots: Mapping[str, tuple[np.dtype[Any], int]], **constants: Constants
     ) -> None:
         self.members = {member: _member_type(*slot, constants.get(member)) for member, slot in slots.items()}
-        layout = hashlib.sha256(repr(self.members).encode()).hexdigest()[:12]
+        layout = hashlib.sha256(repr((self.members, constants)).encode()).hexdigest()[:12]
         super().__init__(f"{name}_{layout}")
 
 
