@@ -9,7 +9,7 @@ from pathlib import Path
 
 import fabgym
 from fabgym.leaderboard.submission import Submission
-from fabgym.scoring.ranking import Run, difference, unranked
+from fabgym.scoring.ranking import Row, Run, difference, unranked
 
 ROOT = Path(__file__).resolve().parents[2]
 TASKS = (
@@ -26,7 +26,7 @@ def entries(task: fabgym.Task, agents: tuple[str, ...]) -> dict[str, Submission]
     return {folder.name: Submission.read(folder) for folder in folders if folder.exists()}
 
 
-def line(task: fabgym.Task, row: fabgym.Row, default: fabgym.Row, *more: str) -> None:
+def line(task: fabgym.Task, row: Row, default: Row, *more: str) -> None:
     change = difference(task, row, default)
     share = (
         ""

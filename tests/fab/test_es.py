@@ -85,6 +85,13 @@ def test_es_says_what_budget_it_needs():
         EvolutionStrategy().solve(full_scale(SHORT_AND_LONG).replace(budget=9000).simulator(0))
 
 
+def test_the_usual_index_has_no_weight_that_does_nothing():
+    fab2, minifab = (usual_index(fabgym.load_task(name).model) for name in ("fab2", "minifab"))
+    assert fab2.weights.keys().isdisjoint({"process_time", "setup_time", "batch_fill"})
+    assert minifab.first == "least-setup" and "setup_time" not in minifab.weights
+    assert {"process_time", "tools_in_setup", "batch_fill"} <= minifab.weights.keys()
+
+
 def test_the_usual_index_of_foundry_busy_starts_as_fifo_behind_its_setup_key():
     task = fabgym.load_task("foundry-busy", horizon=2, warmup=0, replications=1)
     own, index = (fabgym.evaluate(task, each) for each in ("least-setup+fifo", usual_index(task.model)))

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+from fabgym.fab.features.alike import features_alike
 from fabgym.fab.layout.fab_layout import prepared
 from fabgym.fab.model.fab import Fab
 from fabgym.fab.policies.dispatch import chain_of
@@ -40,8 +41,11 @@ def usual_index(fab: Fab, objective: str = "") -> IndexPolicy:
     lead, sign = ("critical_ratio", 1) if by_due_date else ("waited", -1)
     weight = sign * _SHARE_OF_OWN_RULE * usual_reach(lead, prepared(fab).template.settings)
     first = next((key for rule, key in _SETUP_KEYS.items() if own[rule]), "least-setup")
+    alike = features_alike(fab).values()
+    idle = {name for name in names if all(name in each for each in alike)}
+    idle |= {"setup_time"} if first == "least-setup" else set()  # the index only breaks that key's ties
     return IndexPolicy(
-        weights=dict.fromkeys(names, 0.0) | {lead: weight},
+        weights={name: 0.0 for name in names if name not in idle} | {lead: weight},
         first=first if has_setups else None,
         fifo_within_step=True,
     )

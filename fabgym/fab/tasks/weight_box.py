@@ -1,15 +1,13 @@
 """A fab's weighted sums as a box to search: it holds the default, and no weight that does nothing."""
 
 import dataclasses
-from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from fabgym.core.search import Parameter
+from fabgym.fab.features.alike import features_alike
 from fabgym.fab.features.catalog import FEATURES
-from fabgym.fab.model.analysis import process_time
 from fabgym.fab.model.fab import Fab
-from fabgym.fab.model.steps import Step
 from fabgym.fab.policies.dispatch import OWN_RANKING, Dispatch, as_rule
 from fabgym.fab.policies.rules import RULES
 from fabgym.fab.policies.weights import WeightedSum, weighted_sums
@@ -24,7 +22,7 @@ class WeightBox:
     """
 
     def __init__(self, fab: Fab) -> None:
-        self._fab, self._alike = fab, _features_alike(fab)
+        self._fab, self._alike = fab, features_alike(fab)
         sums = map(self._searched, weighted_sums(fab, list(fab.tool_groups)))
         self._sums = [each for each in sums if each.rules]
         self.parameters = tuple(
@@ -58,35 +56,3 @@ class WeightBox:
     def _tells_apart(self, rule: Any, tool_group: str) -> bool:
         read = {name for name in as_rule(rule).features if FEATURES[name].owner == "lot"}
         return tool_group in self._alike and not read <= self._alike[tool_group]
-
-
-def _features_alike(fab: Fab) -> dict[str, set[str]]:
-    """For each tool group that has a queue, the features that are the same for all of the queue's lots."""
-    found: dict[str, dict[str, set[Hashable]]] = defaultdict(lambda: defaultdict(set))
-    lots = {(fab.route_place(name), wafers) for name, sizes in fab.lot_sizes().items() for wafers in sizes}
-    routes = fab.used_routes()
-    for place, wafers in lots:
-        for index, step in enumerate(routes[place]):
-            if not fab.tool_groups[step.tool_group].hold:
-                for name, cause in _causes(fab, routes[place], index, wafers, place).items():
-                    found[step.tool_group][name].add(cause)
-    return {group: {name for name, seen in own.items() if len(seen) == 1} for group, own in found.items()}
-
-
-def _causes(fab: Fab, route: Sequence[Step], index: int, wafers: int, place: str) -> dict[str, Hashable]:
-    """All of a lot that each of these features depends on. Any other feature may differ from lot to lot."""
-    step = route[index]
-    setup = step.setup and (step.setup, step.setup_always)
-    family = step.batch and step.batch.family
-    job_type = (family, step.setup) if family or step.setup else (place, index)
-    return {
-        "process_time": process_time(fab, step, wafers),
-        "remaining_time": (place, index, wafers),
-        "step": index,
-        "steps_left": len(route) - index,
-        "next_work": route[index + 1].tool_group if index + 1 < len(route) else None,
-        "setup_time": (setup, step.setup_time),
-        "changeover_time": setup if fab.tool_groups[step.tool_group].setup_times else None,
-        "same_type": job_type,
-        "type_queue": job_type,
-    }
