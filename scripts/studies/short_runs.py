@@ -1,6 +1,6 @@
-"""Whether episodes and searches rank policies as a full-scale task does: scripts/reproduce short-runs TASK.
+"""Whether episodes rank policies as a full-scale task does: scripts/reproduce short-runs TASK.
 
-The task's score comes from long runs from time 0, and the two stand-ins from warm starts on other seeds.
+The task's score comes from long runs from time 0, and the return from warm starts on other seeds.
 """
 
 import argparse
@@ -12,9 +12,8 @@ from scipy.stats import spearmanr
 
 import fabgym
 from fabgym.core.environment import play
-from fabgym.fab import Dispatch, FullScaleEnv
+from fabgym.fab import FullScaleEnv
 from fabgym.fab.env.full_scale import warm_episodes
-from fabgym.fab.runs.warm_states import run_warm
 
 BEHIND_THE_SETUP_KEY = ("fifo", "cr", "spt", "srpt", "edd", "winq", "fsmct", "lifo")
 RULES = ("default", "fifo", "cr", "mmq", *(f"least-setup+{name}" for name in BEHIND_THE_SETUP_KEY))
@@ -32,30 +31,20 @@ def mean_return(task: fabgym.Task, rule: str) -> float:
     return float(np.mean([play(env, lambda *_: 0, seed) for seed in seeds]))
 
 
-def search_cost(task: fabgym.Task, rule: str, length: float) -> float:
-    protocol = task.replace(search_horizon=length * task.search_protocol.horizon).search_protocol
-    return float(run_warm(protocol, Dispatch(rule), SEED).clock.cost)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("task", nargs="?", default="foundry-busy")
     parser.add_argument("--data", type=Path)
     options = parser.parse_args()
     task = fabgym.load_task(options.task, data=options.data)
-    lengths = 1.0, task.simulator(0).search.shortest
-    columns = "Minus the mean return", "Search cost", "At its shortest"
-    print("| Rule | Score |", " | ".join(columns), "|\n" + "|---" * 5 + "|")
-    scores, rows = [], []
+    print("| Rule | Score | Minus the mean return |\n|---|---|---|")
+    scores, costs = [], []
     for rule in RULES:
         score = fabgym.evaluate(task, rule)
         scores.append(math.inf if score.flag else score.mean)  # the unstable ones share the last place
-        rows.append([-mean_return(task, rule), *(search_cost(task, rule, length) for length in lengths)])
-        print(f"| `{rule}` | {score} |", " | ".join(f"{value:.2f}" for value in rows[-1]), "|", flush=True)
-    correlations = (spearmanr(scores, column).statistic for column in np.transpose(rows))
-    print(
-        "| Spearman's correlation with the score | |", " | ".join(f"{each:.2f}" for each in correlations), "|"
-    )
+        costs.append(-mean_return(task, rule))
+        print(f"| `{rule}` | {score} | {costs[-1]:.2f} |", flush=True)
+    print(f"| Spearman's correlation with the score | | {spearmanr(scores, costs).statistic:.2f} |")
 
 
 if __name__ == "__main__":
