@@ -23,7 +23,8 @@ KPIS = ("cycle_time", "on_time", "queue_time_violation_share")
 
 def entries(task: fabgym.Task, agents: tuple[str, ...]) -> dict[str, Submission]:
     folders = (ROOT / "leaderboards" / task.name / name for name in ("default", *agents))
-    return {folder.name: Submission.read(folder) for folder in folders if folder.exists()}
+    found = {folder.name: Submission.read(folder) for folder in folders if folder.exists()}
+    return {name: entry for name, entry in found.items() if entry.record.task.version == task.version}
 
 
 def line(task: fabgym.Task, row: Row, default: Row, *more: str) -> None:
