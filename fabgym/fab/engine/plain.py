@@ -11,7 +11,7 @@ from fabgym.fab.engine.state import FabState
 
 _MODEL: dict[str, dict[str, float]] = {
     "agenda": {"few": True},
-    "settings": {"gated": False, "closed": False},
+    "settings": {"closed": False},
     "groups": dict.fromkeys(
         (
             *("hold", "plans", "off_shifts", "may_refuse_lots", "tools_differ", "least_setup"),
