@@ -35,9 +35,10 @@ def test_short_warm_episodes_estimate_the_steady_state():
     assert -np.mean(returns) == pytest.approx(0.7 / 0.3, rel=0.06)
 
 
-def test_what_an_episode_leaves_behind_is_charged_for():
+@pytest.mark.parametrize("objective", ["cycle_time", "max(0, cycle_time)"])
+def test_what_an_episode_leaves_behind_is_charged_for(objective):
     # Ten lots come, one a unit of time, and none is served: they wait 45 in all, and each still needs 0.5.
-    env = FabEnv(queue(1, 0.5), start="warm", horizon=10, waiting=True)
+    env = FabEnv(queue(1, 0.5), start="warm", horizon=10, waiting=True, objective=objective)
     assert play(env, lambda *_: 16, 0) == pytest.approx(-(55 + 10 * 0.5) / 10)
     assert play(env, first, 0) == pytest.approx(-0.5)
 

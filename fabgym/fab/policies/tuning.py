@@ -20,6 +20,7 @@ from fabgym.fab.policies.ranked import RankingPolicy
 from fabgym.fab.policies.rule import Rule
 
 _DIFFERENCES = {Size.ROUTE_TIME: 1 / 3, Size.LOTS: 3.0}  # in typical values, where they aren't about 1
+_OWN_DIFFERENCES = {"queue_time_urgency": 1 / 4}  # most lots have several times the time that they need
 
 
 class Tuning:
@@ -63,7 +64,9 @@ def as_ranking_policy(policy: object) -> RankingPolicy | None:
 def usual_reach(feature: str, settings: Record) -> float:
     """The weight at which a typical difference between the lots of a queue counts for 1."""
     size = FEATURES[feature].size
-    return 1 / (_DIFFERENCES.get(size, 1.0) * size.typical(settings)) if size else 1.0
+    if size is None:
+        return 1.0
+    return 1 / (_OWN_DIFFERENCES.get(feature, _DIFFERENCES.get(size, 1.0)) * size.typical(settings))
 
 
 def _index_parameters(

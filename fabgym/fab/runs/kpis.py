@@ -68,7 +68,7 @@ def cost_by_formula(protocol: Protocol, state: FabState) -> float:
 def _formula_value(protocol: Protocol, state: FabState) -> float:
     """From KPIs in the forms that can't be gamed by leaving lots unfinished or by holding them back."""
     lots, totals, whole_run = (
-        _LotKPIs(protocol, state, True),
+        _LotKPIs(protocol, state, as_cost=True),
         state.totals,
         state.clock.now - state.settings.start,
     )
@@ -107,13 +107,18 @@ class _Sums(NamedTuple):
 
 
 class _LotKPIs:
-    """With `count_starved`, a lot older than all finished ones of its product counts as finishing now."""
+    """The KPIs of any products' lots.
 
-    def __init__(self, protocol: Protocol, state: FabState, count_starved: bool = False) -> None:
+    `as_cost`, a lot older than all finished ones of its product counts as finishing now, and a warm run pays
+    for the work that it leaves behind, as in the engine's `final_cost`.
+    """
+
+    def __init__(self, protocol: Protocol, state: FabState, as_cost: bool = False) -> None:
         settings, now, lots = state.settings, state.clock.now, state.lots[state.lots["step"] != NONE]
         self._state, self.window = state, now - (settings.warmup if state.clock.warm else settings.start)
         self._tallies, self._histograms = state.product_tallies, state.histograms
-        if count_starved:
+        self._pays_for_leftovers = as_cost and settings.leftover_factor > 0.0
+        if as_cost:
             self._count_starved(lots[lots["release_known"]], now)
         late_for = np.maximum(
             now - np.maximum(lots["due"], np.maximum(lots["release"], now - self.window)), 0.0
@@ -127,6 +132,10 @@ class _LotKPIs:
             for each in (analysis.raw_process_times, analysis.rates, protocol.initial_ages())
         )
         wip_time, late_time = _integrals(state.product_wip, now), tallies["tardiness"] + late_time
+        work_rates = rates * self._raw_times
+        if self._pays_for_leftovers:  # it is known for the whole fab only, so each product pays its share
+            leftovers = settings.leftover_factor * (state.clock.work_left - state.totals.first_work_left)
+            wip_time += leftovers * work_rates / work_rates.sum()
         counts = {
             name: tallies[name] for name in ("arrivals", "finished", "on_time", "timed", "total", "squares")
         }
@@ -138,13 +147,16 @@ class _LotKPIs:
             late_time=late_time,
             weighted_late_time=late_time * state.products["weight"],
             rate=rates,
-            weighted_raw_time=rates * self._raw_times,
+            weighted_raw_time=work_rates,
         )
         self._sums = np.array(by_product)
 
     def of(self, products: slice | Table) -> dict[str, float]:
         sums = _Sums(*self._sums[:, products].sum(axis=1).tolist())
-        lots, timed = lots_counted(self._state.settings, int(sums.arrivals), int(sums.finished)), sums.timed
+        settings, timed = self._state.settings, sums.timed
+        lots: float = lots_counted(settings, int(sums.arrivals), int(sums.finished))
+        if self._pays_for_leftovers and not settings.closed:  # the lots of a short run are too few to count
+            lots = sums.rate * self.window
         cycle_time = _ratio(sums.time_in_fab, lots)  # Little's law: an unfinished lot counts
         mean = _ratio(sums.total, timed)
         variance = (sums.squares - timed * mean**2) / (timed - 1) if timed > 1 else math.nan

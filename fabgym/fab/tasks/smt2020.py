@@ -17,6 +17,9 @@ _KINDS = {
     "smt2020-lvhm-e": "low volume and high mix, with our stand-in for its engineering lots",
 }
 _LONGEST_CYCLE_TIME = 38.5  # days: the testbed's own ranking takes 37.5, and one run varies by about 1%
+_SETTLED_RUN = (
+    300.0  # days: against a limit, a search needs the level of the cycle time and not only its rank
+)
 
 
 def violations_within(cycle_time: float) -> str:
@@ -34,11 +37,16 @@ def smt2020_tasks(task_for: Callable[..., FabTask]) -> dict[str, TaskEntry]:
         name: TaskEntry(f"SMT2020, {kind}", functools.partial(make, name), needs_data=True)
         for name, kind in _KINDS.items()
     }
-    name, objective = "smt2020-lvhm-queue-time", violations_within(_LONGEST_CYCLE_TIME)
+    name = "smt2020-lvhm-queue-time"
     tasks[name] = TaskEntry(
         "SMT2020 LVHM: the fewest broken queue-time limits, without slowing the fab",
         functools.partial(
-            make, "smt2020-lvhm", name=name, objective=objective, quick_agents=(OWN_RANKING, "qtcr")
+            make,
+            "smt2020-lvhm",
+            name=name,
+            objective=violations_within(_LONGEST_CYCLE_TIME),
+            quick_agents=(OWN_RANKING, "qtcr"),
+            search_horizon=_SETTLED_RUN,
         ),
         needs_data=True,
     )
