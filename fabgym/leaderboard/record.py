@@ -46,7 +46,7 @@ TaskName = Annotated[str, _matching(r"[a-z0-9][a-z0-9-]*", "the name of a built-
 FileName = Annotated[str, _matching(_FILE, "a path inside the submission, of letters, digits and ._-")]
 AgentName = Annotated[
     str,
-    _matching(rf"\w[\w-]*|({_FILE}\.py|\w+(\.\w+)*):\w+", "NAME, MODULE:NAME, or FILE.py:NAME inside code/"),
+    _matching(rf"\w[\w+-]*|({_FILE}\.py|\w+(\.\w+)*):\w+", "NAME, MODULE:NAME, or FILE.py:NAME inside code/"),
 ]
 Value = Annotated[Number, Field(ge=-1e100, le=1e100)]
 

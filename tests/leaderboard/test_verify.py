@@ -11,6 +11,7 @@ from leaderboard.entries import edit, scale_scores, submit, verify
 
 from fabgym import InputError, Score, load_task
 from fabgym.leaderboard.noise import beats, is_fitted
+from fabgym.leaderboard.record import Code
 from fabgym.leaderboard.submission import Submission
 from fabgym.leaderboard.verify import Verifier
 from fabgym.scoring.evaluation import scoring_seeds
@@ -59,6 +60,12 @@ def test_a_search_is_repeated_only_on_request(entry):
     assert verify(entry, "--run-code")["level"] == Submission.read(entry).stamp.level == "search repeated"
     edit(entry, lambda record: record.update(method="changed since"))
     assert Submission.read(entry).stamp.level == "not verified"
+
+
+def test_an_entry_can_name_any_rule_of_its_task():
+    names = list(load_task("minifab").rules())
+    assert "least-setup+cr" in names
+    assert [Code.parse({"agent": name, "code": []}, name).agent for name in names] == names
 
 
 def test_code_runs_only_on_request(tmp_path):
