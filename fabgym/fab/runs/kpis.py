@@ -109,8 +109,8 @@ class _Sums(NamedTuple):
 class _LotKPIs:
     """The KPIs of any products' lots.
 
-    `as_cost`, a lot older than all finished ones of its product counts as finishing now, and a warm run pays
-    for the work that it leaves behind, as in the engine's `final_cost`.
+    With `as_cost`, a lot older than all finished ones of its product counts as finishing now, and a warm run
+    pays for the work that it leaves behind, as in the engine's `final_cost`.
     """
 
     def __init__(self, protocol: Protocol, state: FabState, as_cost: bool = False) -> None:

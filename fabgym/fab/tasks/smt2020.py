@@ -17,9 +17,7 @@ _KINDS = {
     "smt2020-lvhm-e": "low volume and high mix, with our stand-in for its engineering lots",
 }
 _LONGEST_CYCLE_TIME = 38.5  # days: the testbed's own ranking takes 37.5, and one run varies by about 1%
-_SETTLED_RUN = (
-    300.0  # days: against a limit, a search needs the level of the cycle time and not only its rank
-)
+_SETTLED_RUN = 300.0  # days: against a limit, a search must get the level of the cycle time right
 
 
 def violations_within(cycle_time: float) -> str:
