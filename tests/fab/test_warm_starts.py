@@ -43,6 +43,22 @@ def test_what_an_episode_leaves_behind_is_charged_for(objective):
     assert play(env, first, 0) == pytest.approx(-0.5)
 
 
+@pytest.mark.parametrize("kpi", ["cycle_time", "wip"])
+def test_a_closed_loop_pays_the_same_for_a_formula_as_for_its_kpi(kpi):
+    fab = fabgym.fab.Fab(
+        tool_groups={"a": {}, "b": {}},
+        products={
+            "short": {"route": [step("a", exponential(1))], "share": 3},
+            "long": {"route": [step("a", exponential(1)), step("b", exponential(4))]},
+        },
+        release={"policy": "conwip", "wip": 6},
+    )
+    plain, formula = (FabEnv(fab, start="warm", horizon=40, objective=x) for x in (kpi, f"max(0, {kpi})"))
+    returns = [play(plain, first, seed) for seed in range(4)]
+    assert [play(formula, first, seed) for seed in range(4)] == pytest.approx(returns)
+    assert len(set(returns)) == 4  # its WIP never changes, so only the charge can vary that
+
+
 def test_an_episode_goes_on_from_the_last_unless_reset_is_told_otherwise():
     env = FabEnv(MM1, start="warm", horizon=30, episodes_in_a_row=3, control="rule")
     start = env.reset(seed=0, options={"warm_state": 15})[1]["time"]
