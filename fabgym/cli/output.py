@@ -87,9 +87,12 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
 def listing_tables(entries: Mapping[str, Sequence[Mapping[str, str]]]) -> Group:
     tables = []
     for title, members in entries.items():
-        table = plain_table(title, "family", "", text=(title, "family", ""))
+        keys = ["name", "family"] if any(member["family"] for member in members) else ["name"]
+        headings = (title, *keys[1:], "")
+        table = plain_table(*headings, text=headings)
         for member in members:
-            table.add_row(*(Text(member[key]) for key in ("name", "family", "description")))
+            description = member["description"][:1].upper() + member["description"][1:]
+            table.add_row(*(Text(member[key]) for key in keys), Text(description))
         tables.append(table)
     return Group(*tables)
 

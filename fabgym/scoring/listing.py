@@ -1,5 +1,7 @@
 """Everything that can be asked for by name."""
 
+import re
+
 from fabgym.registry import ENVIRONMENTS
 from fabgym.scoring.catalog import families
 from fabgym.scoring.entrants import installed_agents
@@ -14,7 +16,7 @@ def listing() -> dict[str, list[dict[str, str]]]:
         tasks += [_entry(name, family.kind, task.description) for name, task in family.tasks.items()]
         rules += [_entry(name, family.kind, description) for name, description in family.rules.items()]
     environments = [
-        _entry(f"fabgym/{name}", location.partition(".")[0], f"model {model}" if model else "")
+        _entry(f"fabgym/{name}", re.split("[.:]", location)[0], f"model {model}" if model else "")
         for name, (location, model) in ENVIRONMENTS.items()
     ]
     agents = [_entry(name, "", agent.description) for name, agent in installed_agents().items()]

@@ -23,7 +23,9 @@ def test_help_imports_nothing_heavy():
 
 def test_list():
     document = fabgym("list", "--json").json
-    assert {task["family"] for task in document["tasks"]} == set(FAMILIES)
+    for kind in ("tasks", "environments"):
+        assert {each["family"] for each in document[kind]} == set(FAMILIES)
+    assert {each["family"] for each in document["agents"]} == {"", *FAMILIES}
     assert [each["name"] for each in document["environments"]] == [f"fabgym/{name}" for name in ENVIRONMENTS]
     assert {"fifo", "tree-search"} <= {agent["name"] for agent in document["agents"]}
     assert "wafer-probe" in fabgym("list").out
