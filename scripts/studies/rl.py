@@ -48,7 +48,7 @@ def exact_wip(model, policy, most=40):
 
 def report(task):
     """Differences are paired, and their intervals are over the scoring replications."""
-    entries = {folder.name: Submission.read(folder) for folder in (BOARDS / task.name).glob("*/")}
+    entries = {each.record.name: each for each in map(Submission.read, (BOARDS / task.name).glob("*/"))}
     rules = {name: row for name in task.rules() if not (row := entries[name].record.row()).flag}
     rivals = {name: rules[name] for name in (min(rules, key=lambda name: rules[name].mean), "fifo")}
     optimum = task.bounds().tightest(task.objective.direction)["optimum"]
@@ -66,4 +66,4 @@ def report(task):
 
 if __name__ == "__main__":
     for name in TASKS:
-        report(fabgym.load_task(name, replications=10))
+        report(fabgym.load_task(name))
