@@ -212,7 +212,11 @@ def _record_holder(facts: Facts, entries: Sequence[Entry]) -> Reference | None:
     terms = facts.terms
     reached = [_reached(terms, entry.row) for entry in entries if entry.stamp.verified and not entry.row.flag]
     best = Bounds((*facts.bounds.references, *reached)).best_known(terms.direction)
-    return best if best in reached else None
+    if best is None or best not in reached:
+        return None
+    target = facts.bounds.target(terms.direction)
+    is_luck = target and not terms.exact and terms.objective.sign * (best.value - target.value) < 0
+    return None if is_luck else best
 
 
 def _reached(terms: Terms, row: Row) -> Reference:

@@ -69,6 +69,25 @@ def test_each_board_is_about_its_task_as_it_now_is(boards):
             assert board.facts.terms.differences(terms) == [], f"{name} has changed, so raise its version"
 
 
+def test_no_best_known_score_lies_past_a_proven_bound(boards):
+    for name, board in boards.items():
+        if board.best_known and board.target:
+            margin = board.facts.terms.objective.sign * (board.best_known.value - board.target.value)
+            assert margin >= -1e-9 * abs(board.target.value), name
+
+
+def test_no_search_ends_far_behind_a_fabs_default_rule(boards):
+    behind = {}
+    for board in (board for board in boards.values() if board.facts.family == "fab"):
+        baselines = {entry.record.name: entry for entry in board.entries if entry.record.is_baseline}
+        default = baselines[board.facts.baselines[0]].row.mean
+        sign = 1 if board.facts.terms.direction == "minimize" else -1
+        for name, entry in baselines.items():
+            if entry.record.searched and not name.startswith("ppo"):
+                behind[board.name, name] = entry.row.flag or sign * (entry.row.mean / default - 1)
+    assert behind and {key: by for key, by in behind.items() if isinstance(by, str) or by > 0.015} == {}
+
+
 @pytest.mark.parametrize("suite", SUITES.values(), ids=SUITES)
 def test_each_anchor_has_the_default_rules_score_on_its_board(boards, suite):
     for name, anchor in read_anchors(suite).items():
@@ -92,8 +111,4 @@ def test_a_sample_of_the_entries(entry, repeat, tmp_path):
     submission = Submission.read(shutil.copytree(FOLDER / entry, tmp_path / "entry"))
     verdict = Verifier(fresh_seed=1, run_code=repeat).verify(submission)
     assert verdict.problems == [] and not verdict.fitted
-    terms = submission.record.task
-    if terms.version == official_task(terms.name).version:
-        assert verdict.level == ("search repeated" if repeat else "re-simulated")
-    else:
-        assert verdict.level == "not verified" and f"made for version {terms.version} " in verdict.notes[0]
+    assert verdict.level == ("search repeated" if repeat else "re-simulated")
