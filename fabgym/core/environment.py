@@ -250,6 +250,8 @@ def blame(error: BaseException) -> str:
     """An exception from a user's code in one line, with the place in that code."""
     if isinstance(error, FabgymError):
         return str(error)
+    if isinstance(error, SyntaxError) and (error.filename or "").endswith(".py"):  # that code has no frame
+        return f"{type(error).__name__}: {error.msg} ({error.filename}, line {error.lineno})"
     frames = traceback.extract_tb(error.__traceback__)[1:]
     theirs = [
         frame for frame in frames if "site-packages" not in frame.filename and "<frozen" not in frame.filename

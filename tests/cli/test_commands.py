@@ -92,6 +92,12 @@ def test_all_says_what_it_leaves_out(monkeypatch):
     assert "none of the agents applies: fab1" in result.err
 
 
+def test_a_syntax_error_is_placed_in_the_users_file_alone(tmp_path):
+    (tmp_path / "typo.py").write_text("SIZE = 3\nSIZE SIZE")
+    result = fabgym("benchmark", "random-mdp", "--agent", f"{tmp_path}/typo.py:x")
+    assert result.err.rstrip().endswith(f"SyntaxError: invalid syntax ({tmp_path}/typo.py, line 2)")
+
+
 def test_what_a_policy_prints_stays_out_of_the_json(tmp_path, capfd):
     (tmp_path / "loud.py").write_text(
         "print('loading')\ndef policy(observation, info):\n print('hm'); return 0"

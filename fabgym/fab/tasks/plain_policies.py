@@ -27,7 +27,6 @@ def score_in(env: FabEnv, policy: Policy, seed: int, told: bool) -> Outcome:
     if getattr(policy, "made_for", fab.name) != fab.name:
         names = ", ".join(env.tool_groups[:_MOST_GROUPS_NAMED])
         names += ", ..." * (len(env.tool_groups) > _MOST_GROUPS_NAMED)
-        remarks.notes.append(
-            f"It controlled {len(env.tool_groups)} of the {len(fab.tool_groups)} tool groups: {names}."
-        )
+        groups = sum(not group.hold for group in fab.tool_groups.values())
+        remarks.notes.append(f"It controlled {len(env.tool_groups)} of the {groups} tool groups: {names}.")
     return remarks.added_to(env.outcome())
